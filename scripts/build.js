@@ -1,0 +1,37 @@
+// Installs the dependencies if they are missing, then compiles if the source changed.
+// `npm start` and `npm test` run this first, so each works alone on a fresh clone.
+import { spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+const compiler = 'node_modules/typescript/bin/tsc';
+const stamp = 'node_modules/.wstrust-build';
+const command = 'dist/cli/main.js';
+
+function run(program, args, options) {
+  // Standard output belongs to whatever runs after the build.
+  const { status } = spawnSync(program, args, { stdio: ['ignore', 2, 2], ...options });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+if (!existsSync(compiler)) run('npm ci --include=dev --ignore-scripts', [], { shell: true });
+
+const sources = ['src', 'cli']
+  .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
+  .filter((file) => statSync(file).isFile())
+  .sort();
+const hash = createHash('sha256');
+for (const file of [...sources, 'tsconfig.json']) hash.update(file).update(readFileSync(file));
+const digest = hash.digest('hex');
+
+if (!existsSync(command) || !existsSync(stamp) || readFileSync(stamp, 'utf8') !== digest) {
+  rmSync('dist', { recursive: true, force: true });
+  run(process.execPath, [compiler]);
+  for (const asset of sources.filter((file) => !file.endsWith('.ts'))) cpSync(asset, join('dist', asset));
+  chmodSync(command, 0o755);
+  writeFileSync(stamp, digest);
+}

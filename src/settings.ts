@@ -1,0 +1,59 @@
+import { quote, WsTrustError } from './errors.js';
+
+export function invalidSetting(message: string, hint?: string): WsTrustError {
+  return new WsTrustError('CONFIG_INVALID', message, { hint });
+}
+
+function editDistance(a: string, b: string): number {
+  let previous = Array.from({ length: b.length + 1 }, (_, index) => index);
+  for (let i = 1; i <= a.length; i++) {
+    const row = [i];
+    for (let j = 1; j <= b.length; j++) {
+      const replaced = (previous[j - 1] as number) + (a[i - 1] === b[j - 1] ? 0 : 1);
+      row[j] = Math.min(replaced, (previous[j] as number) + 1, (row[j - 1] as number) + 1);
+    }
+    previous = row;
+  }
+  return previous[b.length] as number;
+}
+
+/** A hint that offers the known name nearest to `name`, or lists them all when none is near. */
+export function suggest(name: string, known: readonly string[]): string {
+  const typed = name.toLowerCase().slice(0, 64);
+  const [nearest] = known
+    .map((candidate) => ({ candidate, distance: editDistance(typed, candidate.toLowerCase()) }))
+    .sort((a, b) => a.distance - b.distance);
+  return nearest && nearest.distance <= Math.max(2, Math.floor(typed.length / 3))
+    ? `Did you mean "${nearest.candidate}"?`
+    : `Use one of: ${known.join(', ')}.`;
+}
+
+/** Refuses a key that nothing reads, since a misspelt security setting would otherwise pass in silence. */
+export function checkKeys<T extends object>(owner: string, options: T, known: readonly (keyof T & string)[]): void {
+  if (typeof options !== 'object' || options === null) throw invalidSetting(`${owner} takes an object of settings.`);
+  for (const key of Object.keys(options)) {
+    if (!(known as readonly string[]).includes(key)) {
+      throw invalidSetting(`${owner} has no setting ${quote(key)}.`, suggest(key, known));
+    }
+  }
+}
+
+export function checkChoice<T extends string>(setting: string, value: T, choices: readonly T[]): T {
+  if (choices.includes(value)) return value;
+  throw invalidSetting(`${setting} cannot be ${quote(String(value))}.`, suggest(String(value), choices));
+}
+
+export function checkRange(setting: string, value: number, min: number, max = Number.POSITIVE_INFINITY): number {
+  if (typeof value === 'number' && value >= min && value <= max) return value;
+  const range = max === Number.POSITIVE_INFINITY ? `of at least ${min}` : `from ${min} to ${max}`;
+  throw invalidSetting(`${setting} must be a number ${range}, not ${quote(String(value))}.`);
+}
+
+export function keysOf<T extends object>(table: T): (keyof T & string)[] {
+  return Object.keys(table) as (keyof T & string)[];
+}
+
+export function toArray<T>(value: T | readonly T[] | undefined): readonly T[] {
+  if (value === undefined) return [];
+  return Array.isArray(value) ? value : [value as T];
+}
