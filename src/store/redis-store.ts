@@ -1,0 +1,76 @@
+import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+import { WsTrustError } from '../errors.js';
+import { checkKeys, invalidSetting } from '../settings.js';
+import { digestOf, wholeLifetime } from './entries.js';
+import { RedisConnection } from './redis-connection.js';
+import type { Store, StoreSection } from './store.js';
+
+export interface RedisStoreOptions {
+  /** `redis://[user:password@]host[:port][/database]`, or `rediss://` for TLS. */
+  url: string;
+  /** Encrypts sessions at rest. At least 16 random characters, the same in every process. */
+  secret: string;
+  /** Starts every key. The default is `wstrust:`. */
+  prefix?: string;
+}
+
+const MIN_SECRET_LENGTH = 16;
+const SEALED_PREFIX = 'v1.';
+const IV_BYTES = 12;
+const TAG_BYTES = 16;
+
+function seal(key: Buffer, name: string, value: string): string {
+  const iv = randomBytes(IV_BYTES);
+  const cipher = createCipheriv('aes-256-gcm', key, iv).setAAD(Buffer.from(name));
+  const sealed = Buffer.concat([iv, cipher.update(value, 'utf8'), cipher.final(), cipher.getAuthTag()]);
+  return SEALED_PREFIX + sealed.toString('base64');
+}
+
+function unseal(key: Buffer, name: string, stored: string): string {
+  try {
+    if (!stored.startsWith(SEALED_PREFIX)) throw new Error('The format is unknown.');
+    const sealed = Buffer.from(stored.slice(SEALED_PREFIX.length), 'base64');
+    const decipher = createDecipheriv('aes-256-gcm', key, sealed.subarray(0, IV_BYTES), { authTagLength: TAG_BYTES });
+    decipher.setAAD(Buffer.from(name)).setAuthTag(sealed.subarray(-TAG_BYTES));
+    return Buffer.concat([decipher.update(sealed.subarray(IV_BYTES, -TAG_BYTES)), decipher.final()]).toString();
+  } catch (cause) {
+    throw new WsTrustError('STORE_UNAVAILABLE', 'A session in Redis cannot be decrypted.', {
+      hint: 'Give every process the same secret and the same version of wstrust.',
+      cause,
+    });
+  }
+}
+
+/** State shared between machines. Redis must not evict (`noeviction`), and must persist to outlast its own restart. */
+export function redisStore(options: RedisStoreOptions): Store {
+  checkKeys('redisStore', options, ['url', 'secret', 'prefix']);
+  const { url, secret, prefix = 'wstrust:' } = options;
+  if (typeof secret !== 'string' || secret.length < MIN_SECRET_LENGTH) {
+    throw invalidSetting(
+      `The secret of the Redis store must have at least ${MIN_SECRET_LENGTH} characters.`,
+      'Make one with "openssl rand -base64 32".',
+    );
+  }
+  const connection = new RedisConnection(url);
+  const sessionKey = Buffer.from(hkdfSync('sha256', secret, '', 'wstrust session store v1', 32));
+  const nameOf = (section: StoreSection, key: string) => `${prefix}${section}:${digestOf(key)}`;
+
+  return {
+    async add(section, key, value, lifetimeMs) {
+      const name = nameOf(section, key);
+      const stored = section === 'session' ? seal(sessionKey, name, value) : value;
+      const lifetime = wholeLifetime(lifetimeMs);
+      return (await connection.run((redis) => redis.set(name, stored, 'PX', lifetime, 'NX'))) === 'OK';
+    },
+    async get(section, key) {
+      const name = nameOf(section, key);
+      const stored = await connection.run((redis) => redis.get(name));
+      if (stored === null) return undefined;
+      return section === 'session' ? unseal(sessionKey, name, stored) : stored;
+    },
+    async delete(section, key) {
+      await connection.run((redis) => redis.del(nameOf(section, key)));
+    },
+    close: () => connection.close(),
+  };
+}
