@@ -10,6 +10,9 @@ export type CertificateUsage = 'signature' | 'encryption';
 /** Certificates that name each other can form a factorial number of paths. */
 const MAX_ISSUERS_TRIED = 32;
 
+/** The least that any WS-SecurityPolicy suite allows. */
+const MIN_RSA_BITS = 1024;
+
 const KEY_CERT_SIGN = 0x04;
 const USAGES = {
   signature: { bits: 0x80 | 0x40, name: 'digitalSignature' },
@@ -51,6 +54,17 @@ function checkExtensions(certificate: X509Certificate): string | undefined {
   }
   return undefined;
 }
+
+const checkKeySize = perCertificate((certificate): string | undefined => {
+  let bits: number | undefined;
+  try {
+    bits = certificate.publicKey.asymmetricKeyDetails?.modulusLength;
+  } catch {
+    return `${nameOf(certificate)} has an unreadable public key`;
+  }
+  if (bits === undefined || bits >= MIN_RSA_BITS) return undefined;
+  return `${nameOf(certificate)} has a key of ${bits} bits, which can be broken`;
+});
 
 function checkUsage(certificate: X509Certificate, usage: CertificateUsage): string | undefined {
   const { keyUsage } = fieldsOf(certificate);
@@ -101,7 +115,7 @@ export function checkChain(
 
   function extend(path: readonly X509Certificate[]): string | undefined {
     const last = path.at(-1) as X509Certificate;
-    const problem = checkDates(last, now) ?? checkExtensions(last);
+    const problem = checkDates(last, now) ?? checkExtensions(last) ?? checkKeySize(last);
     if (problem) return problem;
     if (roots.some((root) => root.raw.equals(last.raw))) return undefined;
 

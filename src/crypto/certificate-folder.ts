@@ -57,6 +57,9 @@ export function searchFolder(
 ): { certificates: X509Certificate[]; files: KeyMaterial[] } {
   checkKeys('A certificate folder', query, ['folder', 'thumbprint', 'subject']);
   const { folder, thumbprint, subject } = query;
+  if (subject !== undefined && typeof subject !== 'string') {
+    throw invalidSetting('The subject to look for in a certificate folder must be a string.');
+  }
   const hasThumbprint = thumbprint === undefined ? () => true : thumbprintMatcher(thumbprint);
   const matches = (certificate: X509Certificate) =>
     hasThumbprint(certificate) && (subject === undefined || hasSubject(certificate, subject));

@@ -21,6 +21,13 @@ type Contents = Pick<KeyMaterial, 'certificates' | 'keys'>;
 
 const FORMATS = 'Give PEM, DER, base64 or PKCS#12.';
 const FILE_NAME = /^[^\r\n]{1,1024}\.(pem|crt|cert?|der|key|pfx|p12|p8|pk8|b64|txt)$/i;
+/** The IV's length is spelt out, since base64 follows it directly once line breaks are lost. */
+const DEK_INFO = /DEK-Info: *(?:(?:DES|RC2|BF|IDEA)[\w-]*,[0-9A-F]{16}|[\w-]+,[0-9A-F]{32})/i;
+const CONVERSIONS = new Map([
+  ['PKCS7', 'openssl pkcs7 -print_certs -in FILE'],
+  // Its trust settings may forbid a use, so they are not dropped in silence.
+  ['TRUSTED CERTIFICATE', 'openssl x509 -in FILE'],
+]);
 
 function openCertificate(der: Buffer | undefined, label: string): X509Certificate {
   try {
@@ -85,16 +92,17 @@ function readPem(text: string, password: string | undefined, label: string): Con
     if (/^(X509 )?CERTIFICATE$/.test(kind)) certificates.push(openCertificate(decodeBase64(body), label));
     if (!kind.endsWith('PRIVATE KEY')) continue;
     // OpenSSL is strict about layout, so the block is laid out afresh.
-    const header = /DEK-Info: *[\w-]+,[0-9A-Fa-f]+/.exec(body);
+    const header = DEK_INFO.exec(body);
     const preamble = header ? `Proc-Type: 4,ENCRYPTED\n${header[0]}\n\n` : '';
     const base64 = body.slice(header ? header.index + header[0].length : 0).replace(/\s+/g, '');
     const key = `-----BEGIN ${kind}-----\n${preamble}${base64.replace(/.{1,64}/g, '$&\n')}-----END ${kind}-----\n`;
     keys.push(() => openKey({ key }, header !== null || kind.startsWith('ENCRYPTED'), password, label));
   }
   if (certificates.length + keys.length > 0) return { certificates, keys };
+  const conversion = [...kinds].map((kind) => CONVERSIONS.get(kind)).find(Boolean);
   throw invalidKey(
     `There is no certificate or private key in ${label}, only ${[...kinds].join(', ')}.`,
-    kinds.has('PKCS7') ? 'Convert it: openssl pkcs7 -print_certs -in FILE' : undefined,
+    conversion && `Convert it: ${conversion}`,
   );
 }
 
@@ -103,7 +111,9 @@ function isBinary(bytes: Buffer): boolean {
   return bytes[0] === TAG.sequence && (bytes[1] ?? 0) >= 0x80;
 }
 
-function readText(text: string, password: string | undefined, label: string): Contents | undefined {
+function readText(pasted: string, password: string | undefined, label: string): Contents | undefined {
+  // Web pages and mail add invisible characters and non-breaking spaces.
+  const text = pasted.replace(/\p{Cf}/gu, '').replace(/\p{Zs}/gu, ' ');
   if (text.includes('-----BEGIN ')) return readPem(text, password, label);
   const bytes = decodeBase64(text.trim());
   if (!bytes || bytes.length < 64) return undefined;
@@ -134,7 +144,7 @@ function pathOf(url: URL, what: string): string {
 }
 
 export function readKeyMaterial(source: string | Uint8Array | URL, what: string, password?: string): KeyMaterial {
-  const given = `the ${what} that was given`;
+  const given = `the data given as the ${what}`;
   if (password !== undefined && typeof password !== 'string') throw invalidKey('A key password must be a string.');
   if (source instanceof Uint8Array) {
     return { label: given, path: undefined, ...readBytes(asBuffer(source), password, given) };

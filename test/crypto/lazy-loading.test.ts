@@ -1,0 +1,25 @@
+import { createRequire } from 'node:module';
+import { expect, test } from 'vitest';
+import '../../src/crypto/certificate-validation.js';
+import { loadForge } from '../../src/crypto/forge.js';
+import '../../src/store/file-store.js';
+import { redisStore } from '../../src/store/redis-store.js';
+import '../../src/sts/development-pki.js';
+
+const isLoaded = (name: string) =>
+  Object.keys(createRequire(import.meta.url).cache).some((path) => path.split(/[\\/]/).includes(name));
+
+test('node-forge is loaded only on use', () => {
+  expect(isLoaded('node-forge')).toBe(false);
+  loadForge();
+  expect(isLoaded('node-forge')).toBe(true);
+});
+
+test('ioredis is loaded only on use', async () => {
+  const store = redisStore({ url: 'redis://127.0.0.1', secret: 'sixteen characters' });
+  // Closed first, so that it never connects.
+  await store.close();
+  expect(isLoaded('ioredis')).toBe(false);
+  await expect(store.get('replay', 'a')).rejects.toMatchObject({ code: 'CLOSED' });
+  expect(isLoaded('ioredis')).toBe(true);
+});
