@@ -30,6 +30,11 @@ export class ExpiringTable {
     return expiry === undefined || expiry <= now - this.#epoch ? undefined : (this.#values.get(key) ?? '');
   }
 
+  expiryOf(key: string): number | undefined {
+    const expiry = this.#expiries.get(key);
+    return expiry === undefined ? undefined : expiry + this.#epoch;
+  }
+
   set(key: string, value: string, expiresAt: number): void {
     this.delete(key);
     const exact = Math.ceil(expiresAt - this.#epoch);

@@ -17,7 +17,8 @@ const WRITE_ATTEMPTS = 16;
 
 /**
  * The live entries of a log whose records are `[writer, section, digest, expiresAt, value]` to add and
- * `[writer, section, digest]` to delete. Of two additions under one key, the first in the file wins.
+ * `[writer, section, digest]` to delete. Of two additions under one key, the first in the file wins,
+ * and the later expiry holds.
  */
 class Ledger {
   readonly #log: SharedLog;
@@ -25,6 +26,7 @@ class Ledger {
   readonly #writer = randomBytes(6).toString('base64url');
   #tables: Record<DurableSection, ExpiringTable>;
   #records = 0;
+  #cancellations = 0;
   #compactAfter = 0;
   /** Whether this process's latest record took effect, once it has been read back. */
   #outcome: boolean | undefined;
@@ -32,7 +34,11 @@ class Ledger {
   constructor(path: string, options: Required<LocalStoreOptions>) {
     this.#options = options;
     this.#tables = this.#emptyTables();
-    this.#log = new SharedLog(path, { reset: () => this.#reset(), apply: (record) => this.#apply(record) });
+    this.#log = new SharedLog(path, {
+      reset: () => this.#reset(),
+      apply: (record) => this.#apply(record),
+      durableRecords: () => this.#cancellations,
+    });
   }
 
   get(section: DurableSection, digest: string): string | undefined {
@@ -83,11 +89,14 @@ class Ledger {
       table.delete(digest);
     } else {
       if (typeof expiresAt !== 'number' || typeof value !== 'string') return false;
-      outcome = table.get(digest, time) === undefined;
-      if (outcome && expiresAt > time) table.set(digest, value, expiresAt);
+      const held = table.get(digest, time);
+      outcome = held === undefined;
+      // Who lost depends on when the file is read, so a loser still extends the entry: no reader forgets it early.
+      if (expiresAt > Math.max(time, table.expiryOf(digest) ?? time)) table.set(digest, held ?? value, expiresAt);
     }
     if (writer === this.#writer) this.#outcome = outcome;
     this.#records++;
+    if (section === 'cancellation') this.#cancellations++;
     return true;
   }
 

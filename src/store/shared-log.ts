@@ -27,6 +27,8 @@ export interface LogReader {
   reset(): void;
   /** Returns false when the record makes no sense. */
   apply(record: unknown[]): boolean;
+  /** How many of the records so far must outlast a power cut. */
+  durableRecords(): number;
 }
 
 function lineOf(record: unknown): string {
@@ -106,9 +108,12 @@ export class SharedLog {
         text = '';
       }
       fs.writeFileSync(successor, text);
+      let synced: number | undefined;
       for (let attempt = 0; attempt < SEAL_ATTEMPTS && this.#file === file; attempt++) {
         const copied = this.#offset;
-        fs.fdatasyncSync(successor);
+        // A sync takes long enough for another process to slip a record in, so a retry goes without when it can.
+        if (synced !== this.#reader.durableRecords()) fs.fdatasyncSync(successor);
+        synced = this.#reader.durableRecords();
         this.#write(lineOf({ seal: id, at: copied }));
         this.catchUp();
         if (this.#file === file) fs.writeFileSync(successor, this.#recordsBetween(file.fd, copied, this.#offset));

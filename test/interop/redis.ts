@@ -1,0 +1,73 @@
+import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { type AddressInfo, createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+export const hasRedis = spawnSync('redis-server', ['--version']).status === 0;
+
+export interface RedisServer {
+  readonly url: string;
+  readonly port: number;
+  /** Kills the server. Its append-only file stays. */
+  stop(): Promise<void>;
+  /** Starts it again on the same port, with the same data. */
+  start(): Promise<void>;
+  /** SIGSTOP makes a server that accepts connections and never answers; SIGCONT wakes it. */
+  signal(signal: 'SIGSTOP' | 'SIGCONT'): void;
+  /** Kills the server and removes its data. */
+  close(): Promise<void>;
+}
+
+async function freePort(): Promise<number> {
+  const probe = createServer().listen(0, '127.0.0.1');
+  await once(probe, 'listening');
+  const { port } = probe.address() as AddressInfo;
+  await new Promise((resolve) => probe.close(resolve));
+  return port;
+}
+
+function ready(child: ChildProcess): Promise<void> {
+  return new Promise((resolve, reject) => {
+    let log = '';
+    const read = (chunk: Buffer) => {
+      log += chunk;
+      if (log.includes('Ready to accept connections')) resolve();
+    };
+    child.stdout.on('data', read);
+    child.stderr.on('data', read);
+    child.once('error', reject).once('close', () => reject(new Error(`redis-server did not start:\n${log}`)));
+  });
+}
+
+/** Starts redis-server on a free loopback port. `settings` are more of its arguments. */
+export async function startRedis(...settings: string[]): Promise<RedisServer> {
+  const port = await freePort();
+  const folder = mkdtempSync(join(tmpdir(), 'wstrust-redis-'));
+  const options = ['--bind', '127.0.0.1', '--port', `${port}`, '--dir', folder, '--save', '', '--appendonly', 'yes'];
+  let child: ChildProcess | undefined;
+
+  async function start() {
+    child = spawn('redis-server', [...options, '--appendfsync', 'always', ...settings]);
+    await ready(child);
+  }
+
+  async function stop() {
+    if (child?.kill('SIGKILL')) await once(child, 'close');
+    child = undefined;
+  }
+
+  async function close() {
+    await stop();
+    rmSync(folder, { recursive: true, force: true });
+  }
+
+  try {
+    await start();
+  } catch (error) {
+    await close();
+    throw error;
+  }
+  return { url: `redis://127.0.0.1:${port}`, port, start, stop, close, signal: (signal) => void child?.kill(signal) };
+}
