@@ -1,0 +1,72 @@
+package peer;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import javax.xml.namespace.QName;
+import javax.xml.transform.dom.DOMSource;
+import org.apache.cxf.Bus;
+import org.apache.cxf.databinding.source.SourceDataBinding;
+import org.apache.cxf.endpoint.Client;
+import org.apache.cxf.endpoint.ClientImpl;
+import org.apache.cxf.endpoint.EndpointImpl;
+import org.apache.cxf.message.Message;
+import org.apache.cxf.service.Service;
+import org.apache.cxf.service.model.BindingOperationInfo;
+import org.apache.cxf.service.model.EndpointInfo;
+import org.apache.cxf.ws.security.SecurityConstants;
+import org.apache.cxf.wsdl11.WSDLServiceFactory;
+
+/** Calls an echo service as its WSDL's policy demands. One client sends every text, so tokens are reused. */
+final class EchoClient {
+  private EchoClient() {}
+
+  static void call(Pki pki, Options options, Wire wire, Map<String, Object> result) throws Exception {
+    List<Map<String, String>> replies = new ArrayList<>();
+    result.put("replies", replies);
+    Bus bus = Security.newBus(pki, options);
+    wire.attach(bus);
+    try {
+      Client client = connect(bus, pki, options);
+      String namespace = client.getEndpoint().getEndpointInfo().getInterface().getName().getNamespaceURI();
+      QName name = new QName(namespace, "Echo");
+      BindingOperationInfo operation = client.getEndpoint().getBinding().getBindingInfo().getOperation(name);
+      // CXF would otherwise hand over the children of EchoResponse without the element itself.
+      operation.getOperationInfo().setUnwrappedOperation(null);
+      operation.setUnwrappedOperation(null);
+      List<String> texts = options.texts("texts");
+      for (String text : texts) {
+        if (replies.size() == texts.size() - 1 && options.flag("cancelSession", false)) {
+          client.getRequestContext().put(SecurityConstants.STS_TOKEN_DO_CANCEL, "true");
+        }
+        DOMSource reply = (DOMSource) client.invoke(operation, EchoMessages.write("Echo", text, null))[0];
+        replies.add(Map.of(
+            "text", EchoMessages.read(reply, "EchoResponse", "text"),
+            "caller", EchoMessages.read(reply, "EchoResponse", "caller")));
+      }
+    } finally {
+      bus.shutdown(false);
+    }
+  }
+
+  private static Client connect(Bus bus, Pki pki, Options options) throws Exception {
+    Contract contract = Contract.load(bus, options);
+    WSDLServiceFactory factory = new WSDLServiceFactory(bus, contract.location(), contract.service());
+    SourceDataBinding binding = new SourceDataBinding();
+    factory.setDataBinding(binding);
+    Service service = factory.create();
+    service.setDataBinding(binding);
+    EndpointInfo port = service.getEndpointInfo(contract.port());
+    if (options.has("url")) port.setAddress(options.required("url"));
+    Client client = new ClientImpl(bus, new EndpointImpl(bus, service, port));
+
+    Map<String, Object> context = client.getRequestContext();
+    context.putAll(Security.forClient(pki, "service", options));
+    context.put(Message.ENDPOINT_ADDRESS, port.getAddress());
+    // In a conversation the plain property names the client that opens the session, and ".sct" reaches its bootstrap.
+    String suffix = contract.secureConversation() ? ".sct" : "";
+    context.put(SecurityConstants.STS_CLIENT + suffix, TokenClient.configure(bus, pki, options.child("issuer")));
+    context.putIfAbsent(SecurityConstants.STS_APPLIES_TO, options.child("issuer").text("appliesTo", port.getAddress()));
+    return client;
+  }
+}

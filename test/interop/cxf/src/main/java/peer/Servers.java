@@ -1,0 +1,103 @@
+package peer;
+
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.ServerSocket;
+import java.security.GeneralSecurityException;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import org.apache.cxf.Bus;
+import org.apache.cxf.configuration.jsse.TLSServerParameters;
+import org.apache.cxf.configuration.security.ClientAuthentication;
+import org.apache.cxf.jaxws.EndpointImpl;
+import org.apache.cxf.message.Message;
+import org.apache.cxf.phase.AbstractPhaseInterceptor;
+import org.apache.cxf.phase.Phase;
+import org.apache.cxf.security.transport.TLSSessionInfo;
+import org.apache.cxf.transport.http_jetty.JettyHTTPServerEngineFactory;
+
+/** Hosts implementations behind their WSDL's policy, each on a loopback port of its own. */
+final class Servers {
+  private record Running(EndpointImpl endpoint, int port, Wire wire) {}
+
+  private final Map<String, Running> running = new ConcurrentHashMap<>();
+  private final Pki pki;
+
+  Servers(Pki pki) {
+    this.pki = pki;
+  }
+
+  synchronized void start(Options options, String role, Object implementation, Map<String, Object> result)
+      throws Exception {
+    Bus bus = Security.newBus(pki, options);
+    Wire wire = new Wire();
+    if (options.flag("capture", true)) wire.attach(bus);
+    Contract contract = Contract.load(bus, options);
+    EndpointImpl endpoint = new EndpointImpl(bus, implementation, options.required("bindingId"));
+    endpoint.setWsdlLocation(contract.location());
+    endpoint.setServiceName(contract.service());
+    endpoint.setEndpointName(contract.port());
+    endpoint.setProperties(Security.forServer(pki, role, options));
+
+    int port = freePort();
+    boolean https = options.flag("https", false);
+    if (https) {
+      bus.getExtension(JettyHTTPServerEngineFactory.class)
+          .setTLSServerParametersForPort(Loopback.HOST, port, tls(options.flag("mutualTls", false)));
+    }
+    if (options.flag("assumeTls", false)) endpoint.getInInterceptors().add(new AssumeTls());
+    String url = (https ? "https://" : "http://") + Loopback.HOST + ":" + port + "/" + role;
+    endpoint.publish(url);
+    running.put(url, new Running(endpoint, port, wire));
+    result.put("url", url);
+  }
+
+  void traffic(Options options, Map<String, Object> result) {
+    Wire wire = find(options).wire;
+    result.put("wire", wire.takeMessages());
+    result.put("errors", wire.takeErrors());
+  }
+
+  synchronized void stop(Options options) {
+    Running server = find(options);
+    running.remove(options.required("url"));
+    server.endpoint.stop();
+    JettyHTTPServerEngineFactory.destroyForPort(server.port);
+  }
+
+  private Running find(Options options) {
+    Running server = running.get(options.required("url"));
+    if (server == null) throw new IllegalArgumentException("Nothing runs at " + options.required("url"));
+    return server;
+  }
+
+  private TLSServerParameters tls(boolean mutual) throws GeneralSecurityException {
+    TLSServerParameters tls = new TLSServerParameters();
+    tls.setKeyManagers(pki.keyManagers("tls"));
+    tls.setTrustManagers(pki.trustManagers());
+    ClientAuthentication clients = new ClientAuthentication();
+    clients.setWant(mutual);
+    clients.setRequired(mutual);
+    tls.setClientAuthentication(clients);
+    return tls;
+  }
+
+  /** CXF files its servers by port number, so it cannot be given port 0. */
+  private static int freePort() throws IOException {
+    try (ServerSocket socket = new ServerSocket(0, 1, InetAddress.getByName(Loopback.HOST))) {
+      return socket.getLocalPort();
+    }
+  }
+
+  /** Lets a transport binding run over plain HTTP, as behind a proxy that ends TLS. */
+  private static final class AssumeTls extends AbstractPhaseInterceptor<Message> {
+    AssumeTls() {
+      super(Phase.RECEIVE);
+    }
+
+    @Override
+    public void handleMessage(Message message) {
+      message.put(TLSSessionInfo.class, new TLSSessionInfo("none"));
+    }
+  }
+}
