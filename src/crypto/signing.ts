@@ -1,0 +1,69 @@
+import { createHmac, hash as digest, KeyObject, sign } from 'node:crypto';
+import type { XmlElement } from '../xml/element.js';
+import { canonicalize } from '../xml/writer.js';
+import { ds, ENVELOPED_SIGNATURE, EXCLUSIVE_C14N, HASHES, type Hash } from './algorithms.js';
+
+export interface SignatureTarget {
+  readonly id: string;
+  /** The text to digest. */
+  readonly canonical: string;
+  readonly transforms?: XmlElement[] | undefined;
+}
+
+export function transform(algorithm: string, ...parameters: XmlElement[]): XmlElement {
+  return ds('Transform', { Algorithm: algorithm }, parameters);
+}
+
+function signedInfoOf(targets: readonly SignatureTarget[], method: string, digestHash: Hash): XmlElement {
+  return ds(
+    'SignedInfo',
+    ds('CanonicalizationMethod', { Algorithm: EXCLUSIVE_C14N }),
+    ds('SignatureMethod', { Algorithm: method }),
+    targets.map(({ id, canonical, transforms }) =>
+      ds(
+        'Reference',
+        { URI: `#${id}` },
+        ds('Transforms', transforms ?? transform(EXCLUSIVE_C14N)),
+        ds('DigestMethod', { Algorithm: HASHES[digestHash].digest }),
+        ds('DigestValue', digest(digestHash, canonical, 'base64')),
+      ),
+    ),
+  );
+}
+
+function assemble(signedInfo: XmlElement, value: Buffer, keyInfo: XmlElement): XmlElement {
+  return ds('Signature', signedInfo, ds('SignatureValue', value.toString('base64')), ds('KeyInfo', keyInfo));
+}
+
+/** A signature over other elements. The key's type fixes the algorithm: RSA for a private key, HMAC for a secret. */
+export function signDetached(
+  targets: readonly SignatureTarget[],
+  key: KeyObject | Buffer,
+  keyInfo: XmlElement,
+  hashes: { digest: Hash; signature: Hash },
+): { element: XmlElement; value: Buffer } {
+  const rsa = key instanceof KeyObject;
+  const signedInfo = signedInfoOf(targets, HASHES[hashes.signature][rsa ? 'rsa' : 'hmac'], hashes.digest);
+  const data = Buffer.from(canonicalize(signedInfo));
+  const value = rsa ? sign(hashes.signature, data, key) : createHmac(hashes.signature, key).update(data).digest();
+  return { element: assemble(signedInfo, value, keyInfo), value };
+}
+
+/** Signs an element with RSA-SHA256 off the main thread, and puts the signature inside it at `position`. */
+export async function signEnveloped(
+  element: XmlElement,
+  id: string,
+  position: number,
+  key: KeyObject,
+  keyInfo: XmlElement,
+): Promise<XmlElement> {
+  const transforms = [transform(ENVELOPED_SIGNATURE), transform(EXCLUSIVE_C14N)];
+  const signedInfo = signedInfoOf([{ id, canonical: canonicalize(element), transforms }], HASHES.sha256.rsa, 'sha256');
+  const value = await new Promise<Buffer>((resolve, reject) => {
+    sign('sha256', Buffer.from(canonicalize(signedInfo)), key, (error, made) =>
+      error ? reject(error) : resolve(made),
+    );
+  });
+  element.insert(position, assemble(signedInfo, value, keyInfo));
+  return element;
+}

@@ -1,0 +1,30 @@
+import { quote, WsTrustError } from '../errors.js';
+import { SOAP, type SoapVersion } from './versions.js';
+
+type HttpHeaders = Readonly<Record<string, string | string[] | undefined>>;
+
+export function headerValue(headers: HttpHeaders, name: string): string | undefined {
+  const value = headers[name];
+  return Array.isArray(value) ? value[0] : value;
+}
+
+export function contentTypeOf(version: SoapVersion): string {
+  return `${SOAP[version].mediaType}; charset=utf-8`;
+}
+
+/** The HTTP headers that announce a request's version and action. */
+export function requestHeaders(version: SoapVersion, action: string): Record<string, string> {
+  if (/[^ !#-[\]-~]/.test(action)) {
+    throw new WsTrustError('MESSAGE_INVALID', `The action ${quote(action)} cannot stand in an HTTP header.`, {
+      hint: 'Percent-encode quotes, backslashes and all that is not printable ASCII.',
+    });
+  }
+  if (version === '1.1') return { 'content-type': contentTypeOf(version), soapaction: `"${action}"` };
+  return { 'content-type': contentTypeOf(version) + (action && `; action="${action}"`) };
+}
+
+export function httpActionOf(headers: HttpHeaders): string | undefined {
+  const parameter = /;\s*action\s*=\s*("[^"]*"|[^;\s]*)/i.exec(headerValue(headers, 'content-type') ?? '')?.[1];
+  const action = (parameter ?? headerValue(headers, 'soapaction'))?.trim();
+  return (action?.startsWith('"') ? action.slice(1, -1) : action) || undefined;
+}

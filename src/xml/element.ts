@@ -1,0 +1,235 @@
+import { checkName, type QualifiedName, XML_NAMESPACE } from './names.js';
+import { writeXml } from './writer.js';
+
+export interface XmlAttribute extends QualifiedName {
+  readonly prefix: string;
+  value: string;
+}
+
+/** A comment, or a processing instruction. Only the parser makes these, so their text is already legal. */
+export interface XmlNote {
+  readonly target: string | undefined;
+  readonly data: string;
+}
+
+export type XmlNode = XmlElement | string | XmlNote;
+
+/** What may be given as content. Lists are flattened, and `undefined` and `false` are left out. */
+export type XmlContent = XmlElement | string | undefined | false | readonly XmlContent[];
+
+/** An element with its content. Strings in it are always text, never markup. */
+export class XmlElement implements QualifiedName {
+  readonly namespace: string;
+  readonly localName: string;
+  readonly prefix: string;
+  parent: XmlElement | undefined = undefined;
+  /** @internal */
+  attributes: XmlAttribute[] = [];
+  /** @internal Namespaces declared here, by prefix. The writer adds those that names need. */
+  declarations: Map<string, string> | undefined = undefined;
+  /** @internal */
+  nodes: XmlNode[] = [];
+
+  /** @internal Names must be legal already: use a vocabulary or the parser. */
+  constructor(namespace: string, localName: string, prefix: string) {
+    this.namespace = namespace;
+    this.localName = localName;
+    this.prefix = prefix;
+  }
+
+  /** All the text inside, so that a comment cannot cut a value short. */
+  get text(): string {
+    let text = '';
+    for (const node of this.nodes) {
+      if (typeof node === 'string') text += node;
+      else if (node instanceof XmlElement) text += node.text;
+    }
+    return text;
+  }
+
+  set text(text: string) {
+    this.nodes = [String(text)];
+  }
+
+  is(localName: string, namespace?: string): boolean {
+    return this.localName === localName && (namespace === undefined || this.namespace === namespace);
+  }
+
+  /** The child elements, or those with this name. With no namespace, any matches. */
+  children(localName?: string, namespace?: string): XmlElement[] {
+    const found: XmlElement[] = [];
+    for (const node of this.nodes) {
+      if (node instanceof XmlElement && (localName === undefined || node.is(localName, namespace))) found.push(node);
+    }
+    return found;
+  }
+
+  child(localName?: string, namespace?: string): XmlElement | undefined {
+    for (const node of this.nodes) {
+      if (node instanceof XmlElement && (localName === undefined || node.is(localName, namespace))) return node;
+    }
+    return undefined;
+  }
+
+  /** The elements at any depth below this one, in document order. */
+  descendants(localName?: string, namespace?: string): XmlElement[] {
+    const found: XmlElement[] = [];
+    const visit = (parent: XmlElement): void => {
+      for (const node of parent.nodes) {
+        if (!(node instanceof XmlElement)) continue;
+        if (localName === undefined || node.is(localName, namespace)) found.push(node);
+        visit(node);
+      }
+    };
+    visit(this);
+    return found;
+  }
+
+  attribute(localName: string, namespace = ''): string | undefined {
+    for (const each of this.attributes) {
+      if (each.localName === localName && each.namespace === namespace) return each.value;
+    }
+    return undefined;
+  }
+
+  /** Sets an attribute. `vocabulary` gives it a namespace. */
+  setAttribute(localName: string, value: string, vocabulary?: { prefix: string; uri: string }): this {
+    const namespace = vocabulary?.uri ?? '';
+    const existing = this.attributes.find((each) => each.localName === localName && each.namespace === namespace);
+    if (existing) existing.value = value;
+    else {
+      const prefix = vocabulary && namespace ? this.freePrefix(vocabulary.prefix || 'n', namespace) : '';
+      this.attributes.push({ namespace, localName: checkName(localName), prefix, value });
+    }
+    return this;
+  }
+
+  append(...content: XmlContent[]): this {
+    this.appendAll(content);
+    return this;
+  }
+
+  remove(): void {
+    this.replaceWith([]);
+  }
+
+  toString(): string {
+    return writeXml(this.parent ? this.detached() : this);
+  }
+
+  /** @internal */
+  appendAll(content: readonly XmlContent[]): void {
+    for (const item of content) {
+      if (item instanceof XmlElement) {
+        // An element has one parent. Taking it from a signed tree would change that tree, so it is copied.
+        const child = item.parent ? item.detached() : item;
+        child.parent = this;
+        this.nodes.push(child);
+      } else if (typeof item === 'string') this.nodes.push(item);
+      else if (Array.isArray(item)) this.appendAll(item);
+      else if (item !== undefined && item !== false && item !== null) this.nodes.push(String(item));
+    }
+  }
+
+  /** @internal */
+  insert(index: number, child: XmlElement): void {
+    child.parent = this;
+    this.nodes.splice(index, 0, child);
+  }
+
+  /** @internal */
+  replaceWith(nodes: readonly XmlNode[]): void {
+    const { parent } = this;
+    if (!parent) return;
+    for (const node of nodes) if (node instanceof XmlElement) node.parent = parent;
+    const index = parent.nodes.indexOf(this);
+    parent.nodes = parent.nodes.slice(0, index).concat(nodes, parent.nodes.slice(index + 1));
+    this.parent = undefined;
+  }
+
+  /** @internal Declares a prefix that only text uses, as in a fault code. */
+  declare(prefix: string, namespace: string): this {
+    this.declarations ??= new Map();
+    this.declarations.set(prefix, namespace);
+    return this;
+  }
+
+  /** @internal */
+  lookupNamespace(prefix: string): string | undefined {
+    if (prefix === 'xml') return XML_NAMESPACE;
+    for (let at: XmlElement | undefined = this; at; at = at.parent) {
+      if (at.prefix === prefix) return at.namespace;
+      const declared = at.declarations?.get(prefix);
+      if (declared !== undefined) return declared;
+      if (prefix) for (const each of at.attributes) if (each.prefix === prefix) return each.namespace;
+    }
+    return undefined;
+  }
+
+  /** @internal Every namespace in scope, by prefix. */
+  namespacesInScope(): Map<string, string> {
+    const scope = this.parent?.namespacesInScope() ?? new Map<string, string>();
+    for (const [prefix, namespace] of this.declarations ?? []) scope.set(prefix, namespace);
+    for (const { prefix, namespace } of this.attributes) if (prefix && prefix !== 'xml') scope.set(prefix, namespace);
+    return scope.set(this.prefix, this.namespace);
+  }
+
+  /** @internal Reads a prefixed name that stands in text. */
+  resolveName(text: string): QualifiedName {
+    const name = text.trim();
+    const colon = name.indexOf(':');
+    const prefix = colon < 0 ? '' : name.slice(0, colon);
+    return { namespace: this.lookupNamespace(prefix) ?? '', localName: name.slice(colon + 1) };
+  }
+
+  /** @internal */
+  clone(): XmlElement {
+    const copy = new XmlElement(this.namespace, this.localName, this.prefix);
+    copy.attributes = this.attributes.map((each) => ({ ...each }));
+    copy.declarations = this.declarations && new Map(this.declarations);
+    copy.nodes = this.nodes.map((node) => {
+      if (!(node instanceof XmlElement)) return node;
+      const child = node.clone();
+      child.parent = copy;
+      return child;
+    });
+    return copy;
+  }
+
+  /** @internal A copy that stands alone, with the outer namespaces that its text or signature may rely on. */
+  detached(): XmlElement {
+    const copy = this.clone();
+    if (!this.parent) return copy;
+    const mentioned = mentionedPrefixes(this);
+    for (const [prefix, namespace] of this.parent.namespacesInScope()) {
+      const matters = mentioned.has(prefix) || mentioned.has('*');
+      if (matters && namespace && this.lookupNamespace(prefix) === namespace) copy.declare(prefix, namespace);
+    }
+    return copy;
+  }
+
+  private freePrefix(wanted: string, namespace: string): string {
+    let prefix = wanted;
+    for (let n = 1; (this.lookupNamespace(prefix) ?? namespace) !== namespace; n++) prefix = `${wanted}${n}`;
+    return prefix;
+  }
+}
+
+/** Prefixes that stand in values or in a PrefixList; `*` when inclusive canonicalization makes them all count. */
+function mentionedPrefixes(root: XmlElement): Set<string> {
+  const found = new Set<string>();
+  const note = (value: string): void => {
+    const prefix = /^\s{0,64}([^\s:]{1,64}):[^\s/]/.exec(value)?.[1];
+    if (prefix) found.add(prefix);
+  };
+  for (const element of [root, ...root.descendants()]) {
+    for (const node of element.nodes) if (typeof node === 'string') note(node);
+    for (const { localName, value } of element.attributes) {
+      note(value);
+      if (localName === 'type' && !value.includes(':')) found.add('');
+      if (localName === 'Algorithm' && value.includes('REC-xml-c14n')) found.add('*');
+      if (localName === 'PrefixList') for (const each of value.split(/\s+/)) found.add(each === '#default' ? '' : each);
+    }
+  }
+  return found;
+}

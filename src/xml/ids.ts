@@ -1,0 +1,79 @@
+import { randomUUID } from 'node:crypto';
+import { quote, WsTrustError } from '../errors.js';
+import type { XmlAttribute, XmlElement } from './element.js';
+import { XML_NAMESPACE } from './names.js';
+import { vocabulary } from './vocabulary.js';
+
+export const wsu = vocabulary(
+  'http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-wssecurity-utility-1.0.xsd',
+  'wsu',
+);
+
+const STANDARD = /^(urn:oasis:|http:\/\/(docs\.oasis-open\.org|www\.w3\.org|schemas\.xmlsoap\.org)\/)/;
+
+function isId({ localName, namespace }: XmlAttribute): boolean {
+  if (namespace === '') return localName === 'Id' || localName === 'ID' || localName === 'AssertionID';
+  return localName === 'Id' ? namespace === wsu.uri : localName === 'id' && namespace === XML_NAMESPACE;
+}
+
+function duplicate(id: string): WsTrustError {
+  return new WsTrustError('XML_DUPLICATE_ID', `Two elements have the id ${quote(id)}.`);
+}
+
+interface Entry {
+  readonly element: XmlElement;
+  /** A plain `Id` in an application's own schema, such as a row number, which may well repeat. */
+  readonly plain: boolean;
+  repeated: boolean;
+}
+
+/** Elements by id. An id that a signature could mean belongs to one element only. */
+export class IdIndex {
+  private readonly entries = new Map<string, Entry>();
+
+  add(element: XmlElement): void {
+    for (const attribute of element.attributes) {
+      if (!isId(attribute)) continue;
+      const plain = attribute.namespace === '' && !STANDARD.test(element.namespace);
+      const entry = this.entries.get(attribute.value);
+      if (!entry) this.entries.set(attribute.value, { element, plain, repeated: false });
+      else if (entry.element === element) continue;
+      else if (entry.plain && plain) entry.repeated = true;
+      else throw duplicate(attribute.value);
+    }
+  }
+
+  addTree(root: XmlElement): this {
+    this.add(root);
+    for (const element of root.descendants()) this.add(element);
+    return this;
+  }
+
+  delete(id: string): void {
+    this.entries.delete(id);
+  }
+
+  get(id: string): XmlElement | undefined {
+    const entry = this.entries.get(id);
+    if (entry?.repeated) throw duplicate(id);
+    return entry?.element;
+  }
+}
+
+/** A random id, which cannot collide with one in the user's content. */
+export function newId(): string {
+  return `_${randomUUID()}`;
+}
+
+/** The id by which WS-Security refers to an element, added if it has none. */
+export function ensureId(element: XmlElement): string {
+  const own = element.attribute('Id', wsu.uri) ?? (STANDARD.test(element.namespace) ? idOf(element) : undefined);
+  if (own !== undefined) return own;
+  const id = newId();
+  element.setAttribute('Id', id, wsu);
+  return id;
+}
+
+export function idOf(element: XmlElement): string | undefined {
+  return element.attributes.find(isId)?.value;
+}
