@@ -29,6 +29,8 @@ export class XmlElement implements QualifiedName {
   declarations: Map<string, string> | undefined = undefined;
   /** @internal */
   nodes: XmlNode[] = [];
+  /** @internal Written with every namespace that it uses, so that it stays whole when cut out as text. */
+  standalone = false;
 
   /** @internal Names must be legal already: use a vocabulary or the parser. */
   constructor(namespace: string, localName: string, prefix: string) {
@@ -186,6 +188,7 @@ export class XmlElement implements QualifiedName {
   clone(): XmlElement {
     const copy = new XmlElement(this.namespace, this.localName, this.prefix);
     copy.attributes = this.attributes.map((each) => ({ ...each }));
+    copy.standalone = this.standalone;
     copy.declarations = this.declarations && new Map(this.declarations);
     copy.nodes = this.nodes.map((node) => {
       if (!(node instanceof XmlElement)) return node;

@@ -18,6 +18,7 @@ interface Element extends Name {
   readonly attributes: readonly Attribute[];
   readonly declarations: ReadonlyMap<string, string> | undefined;
   readonly nodes: readonly (Element | string | Note)[];
+  readonly standalone: boolean;
   namespacesInScope(): Map<string, string>;
 }
 
@@ -150,7 +151,8 @@ class Writer {
     for (const node of element.nodes) {
       if (typeof node === 'string') this.out += escapeText(node, IN_TEXT, this.canonical);
       else if ('nodes' in node) {
-        if (node !== this.form.omit) this.element(node, false);
+        if (node.standalone && !this.canonical && !this.rendered.get('')) this.out += writeXml(node);
+        else if (node !== this.form.omit) this.element(node, false);
       } else this.out += this.note(node);
     }
   }

@@ -1,0 +1,163 @@
+import type { SecurityAlgorithmSuite } from '../crypto/suites.js';
+import { checkChoice, checkKeys, checkRange, invalidSetting } from '../settings.js';
+import type { AddressingVersion, SoapVersion } from '../soap/versions.js';
+import { KEY_TYPES, type KeyType, type TokenType, tokenTypeOf } from '../tokens/names.js';
+import type { CertificateReference } from '../tokens/references.js';
+import type { TrustVersion } from '../tokens/security-context.js';
+import type { PasswordType } from '../tokens/username-token.js';
+import { parseXml } from '../xml/parser.js';
+import { vocabulary } from '../xml/vocabulary.js';
+import { selectElements, type XPathSelector } from '../xml/xpath.js';
+import type {
+  HeaderName,
+  IssuedTokenParameters,
+  MessageParts,
+  MessageProtectionOrder,
+  RequestedClaim,
+  SecurityHeaderLayout,
+} from './binding.js';
+
+/** What a service asks of an issued token. */
+export interface IssuedTokenOptions {
+  /** Default `symmetric`, as in WCF. */
+  readonly keyType?: KeyType | undefined;
+  readonly tokenType?: TokenType | (string & {}) | undefined;
+  readonly keySize?: number | undefined;
+  readonly issuerAddress?: string | undefined;
+  readonly issuerMetadataAddress?: string | undefined;
+  readonly claims?: readonly ClaimOption[] | undefined;
+  /** Other elements for the request template, as XML. */
+  readonly additionalParameters?: readonly string[] | undefined;
+}
+
+/** A claim type, which is required unless it says otherwise. */
+export type ClaimOption = string | { readonly type: string; readonly optional?: boolean | undefined };
+
+/** A further token beside the client's credential. A role that is left out is the one that WCF would give. */
+export interface SupportingTokenOptions {
+  readonly type: 'userName' | 'certificate' | 'issuedToken';
+  readonly signed?: boolean | undefined;
+  readonly encrypted?: boolean | undefined;
+  readonly endorsing?: boolean | undefined;
+}
+
+/** The Body, a header by qualified name, or elements by XPath. */
+export type MessagePart = 'body' | HeaderName | XPathSelector;
+
+export interface BindingOptions {
+  /** Default `1.2`. */
+  readonly soapVersion?: SoapVersion | undefined;
+  /** Default `1.0`. */
+  readonly addressingVersion?: AddressingVersion | undefined;
+  /** Default `1.3`. */
+  readonly trustVersion?: TrustVersion | undefined;
+  /** The version of WS-Security. Default `1.1`. */
+  readonly securityVersion?: '1.0' | '1.1' | undefined;
+  /** Default `Basic256Sha256`. */
+  readonly algorithmSuite?: SecurityAlgorithmSuite | undefined;
+  /** For a peer that signs with another hash than its suite's, as CXF does by default. */
+  readonly signatureHash?: 'sha1' | 'sha256' | undefined;
+  /** Default `Strict`. */
+  readonly layout?: SecurityHeaderLayout | undefined;
+  /** Default true. Without a Timestamp, a replay is noticed only for as long as a Timestamp would have lasted. */
+  readonly includeTimestamp?: boolean | undefined;
+  /** Left out, a client uses the credential that it has, and a service takes any that it can validate. */
+  readonly clientCredentialType?: 'none' | 'userName' | 'certificate' | 'issuedToken' | undefined;
+  /** Default `text`. Giving it names the user name as the credential. */
+  readonly passwordType?: PasswordType | undefined;
+  /** Giving it names an issued token as the credential. */
+  readonly issuedToken?: IssuedTokenOptions | undefined;
+  readonly supportingTokens?: readonly SupportingTokenOptions[] | undefined;
+  /** Opens a secure conversation, so that the credential is sent once. Default false. */
+  readonly establishSecurityContext?: boolean | undefined;
+  /** SPNego and TLSNego are not supported, so this can only be false. */
+  readonly negotiateServiceCredential?: false | undefined;
+}
+
+export interface TransportBindingOptions extends BindingOptions {
+  /** A credential that HTTP or TLS carries: Basic, a TLS client certificate, or Kerberos through Negotiate. */
+  readonly transportCredentialType?: 'basic' | 'certificate' | 'windows' | undefined;
+}
+
+export interface MessageBindingOptions extends BindingOptions {
+  /** Default `SignBeforeEncryptAndEncryptSignature`, as in WCF. */
+  readonly messageProtectionOrder?: MessageProtectionOrder | undefined;
+  /** Default, as in WCF: true for a symmetric binding whose client has a certificate or an issued token. */
+  readonly requireSignatureConfirmation?: boolean | undefined;
+  readonly protectTokens?: boolean | undefined;
+  /** How a message refers to a certificate that it does not carry. Default `thumbprint`, or under 1.0 `issuerSerial`. */
+  readonly certificateReference?: CertificateReference | undefined;
+  /** Default true. Otherwise the service must have the client's certificate pinned. */
+  readonly includeClientCertificate?: boolean | undefined;
+  /** Default: the Body. The Timestamp and the addressing headers are always signed. */
+  readonly signedParts?: readonly MessagePart[] | undefined;
+  /** Default: the Body. */
+  readonly encryptedParts?: readonly MessagePart[] | undefined;
+}
+
+export interface SymmetricBindingOptions extends MessageBindingOptions {
+  /** Default true. */
+  readonly requireDerivedKeys?: boolean | undefined;
+  /** Where the key comes from. Default `serviceCertificate`, for which the client makes a key and encrypts it. */
+  readonly protectionToken?: 'serviceCertificate' | 'issuedToken' | undefined;
+}
+
+export function readClaims(claims: readonly ClaimOption[] = []): RequestedClaim[] {
+  return claims.map((claim) => {
+    if (typeof claim === 'string') return { type: claim, optional: false };
+    checkKeys('A claim', claim, ['type', 'optional']);
+    if (typeof claim.type !== 'string') throw invalidSetting('A claim needs a "type".');
+    return { type: claim.type, optional: claim.optional === true };
+  });
+}
+
+export function checkTokenType(tokenType: string): string {
+  return (
+    tokenTypeOf(tokenType) ??
+    (String(tokenType).includes(':') ? tokenType : checkChoice('tokenType', tokenType, ['saml11', 'saml20', 'jwt']))
+  );
+}
+
+export function readIssuedToken(options: IssuedTokenOptions = {}): IssuedTokenParameters {
+  checkKeys('issuedToken', options, [
+    'keyType',
+    'tokenType',
+    'keySize',
+    'issuerAddress',
+    'issuerMetadataAddress',
+    'claims',
+    'additionalParameters',
+  ]);
+  const { tokenType, keySize, issuerAddress, issuerMetadataAddress } = options;
+  return {
+    kind: 'issued',
+    keyType: checkChoice('issuedToken.keyType', options.keyType ?? 'symmetric', KEY_TYPES),
+    tokenType: tokenType === undefined ? undefined : checkTokenType(tokenType),
+    keySize: keySize === undefined ? undefined : checkRange('issuedToken.keySize', keySize, 0, 8192),
+    issuerAddress,
+    issuerMetadataAddress,
+    claims: readClaims(options.claims),
+    additionalParameters: (options.additionalParameters ?? []).map((xml) => parseXml(xml).toString()),
+    derivedKeys: false,
+  };
+}
+
+export function readParts(setting: string, parts: readonly MessagePart[] = ['body']): MessageParts {
+  const headers: HeaderName[] = [];
+  const elements: XPathSelector[] = [];
+  if (!Array.isArray(parts)) throw invalidSetting(`${setting} must be a list.`);
+  for (const part of parts as readonly MessagePart[]) {
+    if (typeof part === 'string') checkChoice(`A name in ${setting}`, part, ['body']);
+    else if ('xpath' in part) {
+      checkKeys(`A selector in ${setting}`, part, ['xpath', 'namespaces']);
+      // Evaluated once now, so that a mistake shows at start-up.
+      selectElements(vocabulary('')('Envelope'), part);
+      elements.push({ xpath: part.xpath, namespaces: { ...part.namespaces } });
+    } else {
+      checkKeys(`A header in ${setting}`, part, ['namespace', 'localName']);
+      if (typeof part.namespace !== 'string') throw invalidSetting(`A header in ${setting} needs a "namespace".`);
+      headers.push({ namespace: part.namespace, localName: part.localName });
+    }
+  }
+  return { body: parts.includes('body'), headers, elements };
+}

@@ -1,0 +1,53 @@
+import { randomBytes, type X509Certificate } from 'node:crypto';
+import { type AcceptedAlgorithms, type Cipher, ds, xenc } from '../crypto/algorithms.js';
+import { publicKeyOf } from '../crypto/certificates.js';
+import { cipherOf, decryptData, encryptData, encryptKey, keyUnwrapper, onlyElement } from '../crypto/encryption.js';
+import type { KeyPair } from '../crypto/keys.js';
+import { WsTrustError } from '../errors.js';
+import type { XmlElement } from '../xml/element.js';
+import type { XmlLimits } from '../xml/parser.js';
+import { saml2 } from './names.js';
+import { certificateReference, describeReference, readKeyReference, refersTo } from './references.js';
+
+/** An EncryptedKey that only the certificate's owner can open. It names the certificate as AD FS does. */
+export function wrapKeyFor(key: Buffer, certificate: X509Certificate): XmlElement {
+  return encryptKey(key, publicKeyOf(certificate), certificateReference(certificate, 'issuerSerial'));
+}
+
+/** Opens an EncryptedKey with whichever of our keys it names. */
+export function unwrapKey(encryptedKey: XmlElement, ownKeys: readonly KeyPair[]): Buffer {
+  const unwrap = keyUnwrapper(encryptedKey);
+  const keyInfo = encryptedKey.child('KeyInfo', ds.uri);
+  const reference = keyInfo && readKeyReference(keyInfo);
+  const owner = reference ? ownKeys.find(({ certificate }) => refersTo(reference, certificate)) : ownKeys[0];
+  if (owner) return unwrap(owner.privateKey);
+  const target = reference ? describeReference(reference) : 'an unnamed certificate';
+  throw new WsTrustError('KEY_NOT_FOUND', `A key is encrypted for ${target}, whose private key we do not have.`, {
+    hint: "The sender must encrypt for the receiver's certificate, and the receiver needs that certificate's key.",
+  });
+}
+
+export function encryptToken(token: XmlElement, certificate: X509Certificate, cipher: Cipher): XmlElement {
+  const key = randomBytes(cipher.keyBytes);
+  const data = encryptData(token.toString(), { type: 'Element', cipher, key, keyInfo: wrapKeyFor(key, certificate) });
+  return token.namespace === saml2.uri ? saml2('EncryptedAssertion', data) : data;
+}
+
+export function isEncryptedToken(element: XmlElement): boolean {
+  return element.is('EncryptedAssertion', saml2.uri) || element.is('EncryptedData', xenc.uri);
+}
+
+export function decryptToken(
+  token: XmlElement,
+  ownKeys: readonly KeyPair[],
+  accepted: AcceptedAlgorithms,
+  limits?: XmlLimits,
+): XmlElement {
+  const data = token.is('EncryptedData', xenc.uri) ? token : token.child('EncryptedData', xenc.uri);
+  const encryptedKey =
+    data?.child('KeyInfo', ds.uri)?.child('EncryptedKey', xenc.uri) ?? token.child('EncryptedKey', xenc.uri);
+  if (!data || !encryptedKey)
+    throw new WsTrustError('TOKEN_INVALID', 'The encrypted token has no EncryptedData or no key.');
+  const cipher = cipherOf(data, accepted);
+  return onlyElement(decryptData(data, cipher, unwrapKey(encryptedKey, ownKeys), limits));
+}

@@ -1,0 +1,41 @@
+import type { X509Certificate } from 'node:crypto';
+import { leavesOf } from '../crypto/certificate-order.js';
+import { type CertificateSource, loadCertificates } from '../crypto/keys.js';
+import { checkKeys, invalidSetting, toArray } from '../settings.js';
+
+export interface IssuerKeys {
+  /** The name that its tokens must carry. With none, any name signed by these keys is accepted. */
+  readonly issuer: string | undefined;
+  readonly certificates: readonly X509Certificate[];
+}
+
+/** Supplies an issuer's current keys, as `federationMetadata()` does. */
+export interface IssuerKeySource {
+  /** `refresh` is true after a token arrived that none of the keys had signed. */
+  getKeys(options: { readonly refresh: boolean }): IssuerKeys | Promise<IssuerKeys>;
+  readonly allowSha1?: boolean | undefined;
+}
+
+export type TrustedIssuer =
+  | IssuerKeySource
+  | {
+      /** The name that its tokens must carry. */
+      readonly issuer?: string | undefined;
+      /** Its token-signing certificates. They are pinned, so their dates and chains are not checked. */
+      readonly certificates: CertificateSource | readonly CertificateSource[];
+      /** Accepts SHA-1 signatures from this issuer. */
+      readonly allowSha1?: boolean | undefined;
+    };
+
+export function keySourceOf(trusted: TrustedIssuer): IssuerKeySource {
+  if (typeof trusted === 'object' && trusted !== null && 'getKeys' in trusted) return trusted;
+  checkKeys('A trusted issuer', trusted, ['issuer', 'certificates', 'allowSha1']);
+  const certificates = toArray(trusted.certificates).flatMap((source) => {
+    const all = loadCertificates(source);
+    // A file often carries the chain too, and trusting a signer must not trust its CA's key.
+    return all.length > 1 ? leavesOf(all) : all;
+  });
+  if (certificates.length === 0) throw invalidSetting('A trusted issuer needs at least one certificate.');
+  const keys = { issuer: trusted.issuer, certificates };
+  return { getKeys: () => keys, allowSha1: trusted.allowSha1 };
+}

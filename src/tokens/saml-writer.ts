@@ -1,0 +1,146 @@
+import { ds } from '../crypto/algorithms.js';
+import type { KeyPair } from '../crypto/keys.js';
+import { signEnveloped } from '../crypto/signing.js';
+import type { XmlElement } from '../xml/element.js';
+import { formatTime } from '../xml/values.js';
+import { vocabulary } from '../xml/vocabulary.js';
+import type { TokenContents } from './contents.js';
+import { CLAIM_TYPES, saml1, saml2 } from './names.js';
+import { x509Data } from './references.js';
+import { SAML, type SamlType, WHOLE_NAME } from './saml-dialects.js';
+
+const xsi = { prefix: 'xsi', uri: 'http://www.w3.org/2001/XMLSchema-instance' };
+const plain = vocabulary('');
+// WIF finds the attributes inside an actor claim by their written name: prefixed in 1.1, bare in 2.0.
+const IN_ACTOR = { saml11: saml1, saml20: vocabulary(saml2.uri) };
+
+function timeOf(time: number | undefined): string | undefined {
+  return time === undefined ? undefined : formatTime(time);
+}
+
+function attributeName(type: SamlType, claimType: string): Record<string, string> {
+  if (type === 'saml20') return { Name: claimType };
+  const slash = claimType.lastIndexOf('/');
+  const name = claimType.slice(slash + 1);
+  return slash > 0 && name && !name.includes(':')
+    ? { AttributeName: name, AttributeNamespace: claimType.slice(0, slash) }
+    : { AttributeName: claimType, AttributeNamespace: WHOLE_NAME };
+}
+
+function attribute(type: SamlType, claimType: string, values: readonly string[], saml = SAML[type].saml): XmlElement {
+  return saml(
+    'Attribute',
+    attributeName(type, claimType),
+    values.map((value) => saml('AttributeValue', value)),
+  );
+}
+
+/** The actor chain as WIF and AD FS write it: each actor is XML, held as text in the claim of the one before. */
+function actorValue(type: SamlType, [name, ...earlier]: readonly string[]): string {
+  const saml = IN_ACTOR[type];
+  return plain(
+    'Actor',
+    attribute(type, CLAIM_TYPES.name, [name as string], saml),
+    earlier.length > 0 && attribute(type, CLAIM_TYPES.actor, [actorValue(type, earlier)], saml),
+  ).toString();
+}
+
+function attributesOf(type: SamlType, { claims, actors }: TokenContents): XmlElement[] {
+  const attributes: XmlElement[] = [];
+  for (const claimType in claims) {
+    const values = claims[claimType] as readonly string[];
+    if (values.length > 0) attributes.push(attribute(type, claimType, values));
+  }
+  if (actors.length > 0) attributes.push(attribute(type, CLAIM_TYPES.actor, [actorValue(type, actors)]));
+  return attributes;
+}
+
+function conditionsOf(type: SamlType, token: TokenContents): XmlElement {
+  const { saml, audienceRestriction } = SAML[type];
+  return saml(
+    'Conditions',
+    { NotBefore: timeOf(token.notBefore), NotOnOrAfter: timeOf(token.notOnOrAfter) },
+    token.audienceRestrictions.map((audiences) =>
+      saml(
+        audienceRestriction,
+        audiences.map((audience) => saml('Audience', audience)),
+      ),
+    ),
+  );
+}
+
+function nameIdOf(type: SamlType, { subject, subjectFormat }: TokenContents): XmlElement | false {
+  return subject !== undefined && SAML[type].saml(SAML[type].nameId, { Format: subjectFormat }, subject);
+}
+
+function saml11Assertion(token: TokenContents): XmlElement {
+  const { bearer, holderOfKey, methods } = SAML.saml11;
+  const subject = (): XmlElement =>
+    saml1(
+      'Subject',
+      nameIdOf('saml11', token),
+      saml1(
+        'SubjectConfirmation',
+        saml1('ConfirmationMethod', token.proofKeyInfo ? holderOfKey : bearer),
+        token.proofKeyInfo && ds('KeyInfo', token.proofKeyInfo.clone()),
+      ),
+    );
+  const attributes = attributesOf('saml11', token);
+  return saml1(
+    'Assertion',
+    {
+      AssertionID: token.id,
+      IssueInstant: timeOf(token.issuedAt),
+      Issuer: token.issuer,
+      MajorVersion: '1',
+      MinorVersion: '1',
+    },
+    conditionsOf('saml11', token),
+    attributes.length > 0 && saml1('AttributeStatement', subject(), attributes),
+    saml1(
+      'AuthenticationStatement',
+      {
+        AuthenticationInstant: timeOf(token.authenticatedAt),
+        AuthenticationMethod: methods[token.authenticationMethod],
+      },
+      subject(),
+    ),
+  );
+}
+
+function saml20Assertion(token: TokenContents): XmlElement {
+  const { bearer, holderOfKey, methods } = SAML.saml20;
+  const keyData =
+    token.proofKeyInfo &&
+    saml2('SubjectConfirmationData', ds('KeyInfo', token.proofKeyInfo.clone())).setAttribute(
+      'type',
+      'saml:KeyInfoConfirmationDataType',
+      xsi,
+    );
+  const attributes = attributesOf('saml20', token);
+  return saml2(
+    'Assertion',
+    { ID: token.id, IssueInstant: timeOf(token.issuedAt), Version: '2.0' },
+    saml2('Issuer', token.issuer),
+    saml2(
+      'Subject',
+      nameIdOf('saml20', token),
+      saml2('SubjectConfirmation', { Method: keyData ? holderOfKey : bearer }, keyData),
+    ),
+    conditionsOf('saml20', token),
+    attributes.length > 0 && saml2('AttributeStatement', attributes),
+    saml2(
+      'AuthnStatement',
+      { AuthnInstant: timeOf(token.authenticatedAt) },
+      saml2('AuthnContext', saml2('AuthnContextClassRef', methods[token.authenticationMethod])),
+    ),
+  );
+}
+
+/** Writes and signs an assertion. `proofKeyInfo` is the clause that goes inside its KeyInfo. */
+export function writeAssertion(token: TokenContents, signer: KeyPair): Promise<XmlElement> {
+  const assertion = token.tokenType === 'saml11' ? saml11Assertion(token) : saml20Assertion(token);
+  // The schemas put the signature last in SAML 1.1, and after Issuer in 2.0.
+  const position = token.tokenType === 'saml11' ? assertion.nodes.length : 1;
+  return signEnveloped(assertion, token.id, position, signer.privateKey, x509Data(signer.certificate));
+}

@@ -1,0 +1,92 @@
+import { randomBytes } from 'node:crypto';
+import { pSha1 } from '../crypto/p-sha1.js';
+import { quote, WsTrustError } from '../errors.js';
+import type { XmlElement } from '../xml/element.js';
+import { limitExceeded } from '../xml/parser.js';
+import { bytesOf, integerOf, optionalChild, requiredChild, textOf } from '../xml/values.js';
+import { type Vocabulary, vocabulary } from '../xml/vocabulary.js';
+import { directReference } from './references.js';
+
+/** The version of WS-Trust, which fixes those of WS-SecureConversation and WS-SecurityPolicy too. */
+export type TrustVersion = '2005' | '1.3';
+
+export const SECURE_CONVERSATION: Readonly<Record<TrustVersion, Vocabulary>> = {
+  '2005': vocabulary('http://schemas.xmlsoap.org/ws/2005/02/sc', 'sc'),
+  '1.3': vocabulary('http://docs.oasis-open.org/ws-sx/ws-secureconversation/200512', 'sc'),
+};
+
+export function isSecureConversation(element: XmlElement, localName: string): boolean {
+  return (
+    element.is(localName, SECURE_CONVERSATION['1.3'].uri) || element.is(localName, SECURE_CONVERSATION['2005'].uri)
+  );
+}
+
+/** Names a session. `instance` tells the keys of a renewed one apart. */
+export interface ContextId {
+  readonly identifier: string;
+  readonly instance: string | undefined;
+}
+
+export function writeContextToken(version: TrustVersion, { identifier, instance }: ContextId): XmlElement {
+  const sc = SECURE_CONVERSATION[version];
+  return sc('SecurityContextToken', sc('Identifier', identifier), instance !== undefined && sc('Instance', instance));
+}
+
+export function readContextToken(token: XmlElement): ContextId {
+  return {
+    identifier: requiredChild(token, 'Identifier', token.namespace, 'SECURITY_HEADER_INVALID').text.trim(),
+    instance: textOf(token.child('Instance', token.namespace)),
+  };
+}
+
+export function contextReference(version: TrustVersion, { identifier, instance }: ContextId): XmlElement {
+  const sc = SECURE_CONVERSATION[version];
+  const reference = directReference(identifier, `${sc.uri}/sct`);
+  if (instance !== undefined) reference.child()?.setAttribute('Instance', instance, sc);
+  return reference;
+}
+
+const DEFAULT_LABEL = 'WS-SecureConversationWS-SecureConversation';
+// WCF's limits, which bound the work that a sender can ask for.
+const MAX_OFFSET = 64;
+const MAX_LENGTH = 64;
+const MAX_SEED_PART = 128;
+
+export function deriveKey(
+  version: TrustVersion,
+  secret: Buffer,
+  length: number,
+  base: XmlElement,
+): { element: XmlElement; key: Buffer } {
+  const sc = SECURE_CONVERSATION[version];
+  const nonce = randomBytes(16);
+  return {
+    element: sc(
+      'DerivedKeyToken',
+      base,
+      sc('Offset', '0'),
+      sc('Length', `${length}`),
+      sc('Nonce', nonce.toString('base64')),
+    ),
+    key: pSha1(secret, Buffer.concat([Buffer.from(DEFAULT_LABEL), nonce]), length),
+  };
+}
+
+export function readDerivedKey(token: XmlElement, secret: Buffer): Buffer {
+  const code = 'SECURITY_HEADER_INVALID';
+  const part = (name: string): XmlElement | undefined => optionalChild(token, name, token.namespace, code);
+  const algorithm = token.attribute('Algorithm')?.trim();
+  if (algorithm !== undefined && algorithm !== `${token.namespace}/dk/p_sha1`) {
+    throw new WsTrustError('ALGORITHM_REFUSED', `The key derivation ${quote(algorithm)} is refused.`);
+  }
+  const length = integerOf(part('Length'), code) ?? 32;
+  const offset = integerOf(part('Offset'), code) ?? (integerOf(part('Generation'), code) ?? 0) * length;
+  const label = Buffer.from(part('Label')?.text ?? DEFAULT_LABEL);
+  const nonce = bytesOf(requiredChild(token, 'Nonce', token.namespace, code), code);
+  if (offset > MAX_OFFSET || length > MAX_LENGTH || label.length > MAX_SEED_PART || nonce.length > MAX_SEED_PART) {
+    throw limitExceeded(
+      `A derived key may have an offset and length of ${MAX_OFFSET} bytes, and a label and nonce of ${MAX_SEED_PART}.`,
+    );
+  }
+  return pSha1(secret, Buffer.concat([label, nonce]), offset + length).subarray(offset);
+}

@@ -1,0 +1,162 @@
+import { createSecretKey, type KeyObject, type X509Certificate } from 'node:crypto';
+import { publicKeyOf } from '../crypto/certificates.js';
+import { decryptionFailed } from '../crypto/encryption.js';
+import { type CertificateSource, type KeyPair, type KeyPairSource, loadKeyPair } from '../crypto/keys.js';
+import { WsTrustError } from '../errors.js';
+import { checkKeys, checkRange, invalidSetting, toArray } from '../settings.js';
+import type { XmlElement } from '../xml/element.js';
+import { checkLimits, type XmlLimits } from '../xml/parser.js';
+import { bytesOf } from '../xml/values.js';
+import { checkAudience, checkLifetime, DEFAULT_CLOCK_SKEW_SECONDS } from './conditions.js';
+import type { AuthenticationMethod, Claims } from './contents.js';
+import { decryptToken, isEncryptedToken, unwrapKey } from './encrypted-token.js';
+import { type IssuerKeySource, keySourceOf, type TrustedIssuer } from './issuers.js';
+import type { KeyType, TokenType } from './names.js';
+import { describeReference, readKeyReference } from './references.js';
+import type { IssuedToken } from './security-token.js';
+import { tokenElementOf } from './token-input.js';
+import { type AuthenticToken, authenticateToken, TOKEN_ALGORITHMS } from './token-signature.js';
+
+export interface VerifyTokenOptions {
+  /** The issuer's token-signing certificates. Give these or `trustedIssuers`. */
+  readonly certificates?: CertificateSource | readonly CertificateSource[] | undefined;
+  /** With `certificates`: the name that the token must carry. */
+  readonly issuer?: string | undefined;
+  /** With `certificates`: accepts SHA-1 signatures. */
+  readonly allowSha1?: boolean | undefined;
+  readonly trustedIssuers?: TrustedIssuer | readonly TrustedIssuer[] | undefined;
+  /** Required, unless `allowAnyAudience` waives it. */
+  readonly audience?: string | readonly string[] | undefined;
+  readonly allowAnyAudience?: boolean | undefined;
+  /** The time at which the token must be valid. Default: now. */
+  readonly at?: Date | undefined;
+  /** Default 300. */
+  readonly clockSkewSeconds?: number | undefined;
+  /** Opens an encrypted token, and the proof key of a symmetric one. */
+  readonly decryptionKeys?: KeyPairSource | readonly KeyPairSource[] | undefined;
+  readonly limits?: XmlLimits | undefined;
+}
+
+declare const verified: unique symbol;
+
+/** What a token says, read from the element whose signature was checked. Only verification makes one. */
+export interface VerifiedToken {
+  readonly [verified]: true;
+  readonly tokenType: TokenType;
+  readonly id: string;
+  readonly issuer: string;
+  readonly subject: string | undefined;
+  readonly audiences: readonly string[];
+  readonly validFrom: Date | undefined;
+  readonly validTo: Date;
+  readonly authenticationMethod: AuthenticationMethod;
+  readonly claims: Claims;
+  /** Who acts for the subject, the latest first. */
+  readonly actors: readonly string[];
+  /** Unless this is `bearer`, the token counts only from a sender who proves that it holds `proofKey`. */
+  readonly keyType: KeyType;
+  /** Absent for a symmetric key when no `decryptionKeys` were given. */
+  readonly proofKey: KeyObject | undefined;
+  readonly signingCertificate: X509Certificate;
+}
+
+/** The key that the holder of an authentic token must prove. */
+export function proofKeyOf({ proofKeyInfo }: AuthenticToken, ownKeys: readonly KeyPair[]): KeyObject | undefined {
+  if (!proofKeyInfo) return undefined;
+  const reference = readKeyReference(proofKeyInfo);
+  switch (reference.kind) {
+    case 'rsa':
+      return reference.key;
+    case 'certificate':
+      return publicKeyOf(reference.certificate);
+    case 'encryptedKey':
+      return createSecretKey(unwrapKey(reference.element, ownKeys));
+    case 'binarySecret':
+      return createSecretKey(bytesOf(reference.element, 'TOKEN_INVALID'));
+    default:
+      throw new WsTrustError('KEY_NOT_FOUND', `The token names its proof key only by ${describeReference(reference)}.`);
+  }
+}
+
+/** Call only once the token's conditions hold. */
+export function asVerified(token: AuthenticToken, proofKey: KeyObject | undefined): VerifiedToken {
+  const result: Omit<VerifiedToken, typeof verified> = {
+    tokenType: token.tokenType,
+    id: token.id,
+    issuer: token.issuer,
+    subject: token.subject,
+    audiences: token.audienceRestrictions.flat(),
+    validFrom: token.notBefore === undefined ? undefined : new Date(token.notBefore),
+    validTo: new Date(token.notOnOrAfter as number),
+    authenticationMethod: token.authenticationMethod,
+    claims: { ...token.claims },
+    actors: token.actors,
+    keyType: token.keyType,
+    proofKey,
+    signingCertificate: token.signer,
+  };
+  return Object.freeze(result) as VerifiedToken;
+}
+
+/** Authenticates a token that may be encrypted. Until its signature holds, every failure is the same one. */
+export async function openToken(
+  element: XmlElement,
+  issuers: readonly IssuerKeySource[],
+  ownKeys: readonly KeyPair[],
+  limits?: XmlLimits,
+): Promise<AuthenticToken> {
+  if (!isEncryptedToken(element)) return authenticateToken(element, issuers);
+  const plain = decryptToken(element, ownKeys, TOKEN_ALGORITHMS, limits);
+  return authenticateToken(plain, issuers).catch((cause: unknown) => {
+    throw decryptionFailed(cause);
+  });
+}
+
+function issuersOf({ certificates, issuer, allowSha1, trustedIssuers }: VerifyTokenOptions): IssuerKeySource[] {
+  if (certificates === undefined && (issuer !== undefined || allowSha1 !== undefined)) {
+    throw invalidSetting('"issuer" and "allowSha1" go with "certificates", or inside each of "trustedIssuers".');
+  }
+  const all = [
+    ...toArray(trustedIssuers),
+    ...(certificates === undefined ? [] : [{ certificates, issuer, allowSha1 }]),
+  ];
+  if (all.length === 0) throw invalidSetting('verifyToken needs "certificates" or "trustedIssuers".');
+  return all.map(keySourceOf);
+}
+
+/**
+ * Checks a SAML assertion or JWT: its signature against trusted certificates, its issuer, audience and time.
+ * The token may be XML, base64, a `wresult` or a whole RSTR.
+ */
+export async function verifyToken(
+  token: string | Uint8Array | XmlElement | IssuedToken,
+  options: VerifyTokenOptions,
+): Promise<VerifiedToken> {
+  checkKeys('verifyToken', options, [
+    'certificates',
+    'issuer',
+    'allowSha1',
+    'trustedIssuers',
+    'audience',
+    'allowAnyAudience',
+    'at',
+    'clockSkewSeconds',
+    'decryptionKeys',
+    'limits',
+  ]);
+  const audiences = toArray(options.audience);
+  if (audiences.length > 0 === (options.allowAnyAudience === true)) {
+    throw invalidSetting('verifyToken needs either "audience" or "allowAnyAudience: true".');
+  }
+  const now = options.at === undefined ? Date.now() : Number(options.at);
+  if (Number.isNaN(now)) throw invalidSetting('"at" must be a valid Date.');
+  const skew = checkRange('clockSkewSeconds', options.clockSkewSeconds ?? DEFAULT_CLOCK_SKEW_SECONDS, 0);
+  const ownKeys = toArray(options.decryptionKeys).map(loadKeyPair);
+  const limits = checkLimits(options.limits);
+
+  const authentic = await openToken(tokenElementOf(token, limits), issuersOf(options), ownKeys, limits);
+  checkLifetime(authentic, now, skew * 1000);
+  if (audiences.length > 0) checkAudience(authentic, audiences);
+  const sealed = authentic.keyType === 'symmetric' && ownKeys.length === 0;
+  return asVerified(authentic, sealed ? undefined : proofKeyOf(authentic, ownKeys));
+}
