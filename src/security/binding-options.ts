@@ -1,6 +1,7 @@
 import type { SecurityAlgorithmSuite } from '../crypto/suites.js';
+import { quote } from '../errors.js';
 import { checkChoice, checkKeys, checkRange, invalidSetting } from '../settings.js';
-import type { AddressingVersion, SoapVersion } from '../soap/versions.js';
+import { ADDRESSING, type AddressingVersion, type SoapVersion } from '../soap/versions.js';
 import { KEY_TYPES, type KeyType, type TokenType, tokenTypeOf } from '../tokens/names.js';
 import type { CertificateReference } from '../tokens/references.js';
 import type { TrustVersion } from '../tokens/security-context.js';
@@ -118,6 +119,16 @@ export function checkTokenType(tokenType: string): string {
   );
 }
 
+function readParameter(xml: string): string {
+  const element = parseXml(xml);
+  const { localName, namespace } = element;
+  if (['TokenType', 'KeyType', 'KeySize'].includes(localName) && namespace.includes('trust')) {
+    const setting = localName.replace(/^./, (letter) => letter.toLowerCase());
+    throw invalidSetting(`issuedToken.additionalParameters cannot hold ${localName}.`, `Set issuedToken.${setting}.`);
+  }
+  return element.toString();
+}
+
 export function readIssuedToken(options: IssuedTokenOptions = {}): IssuedTokenParameters {
   checkKeys('issuedToken', options, [
     'keyType',
@@ -129,6 +140,9 @@ export function readIssuedToken(options: IssuedTokenOptions = {}): IssuedTokenPa
     'additionalParameters',
   ]);
   const { tokenType, keySize, issuerAddress, issuerMetadataAddress } = options;
+  if (keySize !== undefined && !Number.isInteger(keySize)) {
+    throw invalidSetting('issuedToken.keySize must be a whole number of bits.');
+  }
   return {
     kind: 'issued',
     keyType: checkChoice('issuedToken.keyType', options.keyType ?? 'symmetric', KEY_TYPES),
@@ -137,27 +151,53 @@ export function readIssuedToken(options: IssuedTokenOptions = {}): IssuedTokenPa
     issuerAddress,
     issuerMetadataAddress,
     claims: readClaims(options.claims),
-    additionalParameters: (options.additionalParameters ?? []).map((xml) => parseXml(xml).toString()),
+    additionalParameters: (options.additionalParameters ?? []).map(readParameter),
     derivedKeys: false,
   };
 }
 
-export function readParts(setting: string, parts: readonly MessagePart[] = ['body']): MessageParts {
+/** The headers that message protection signs whatever `signedParts` says. */
+export function addressingHeadersOf(version: AddressingVersion): HeaderName[] {
+  if (version === 'none') return [];
+  const names = ['To', 'From', 'FaultTo', 'ReplyTo', 'MessageID', 'RelatesTo', 'Action'];
+  return names.map((localName) => ({ namespace: ADDRESSING[version].a.uri, localName }));
+}
+
+/** A selector with only the prefixes that it uses, so that two spellings of one selector are one value. */
+export function selectorOf(xpath: string, lookup: (prefix: string) => string | undefined): XPathSelector {
+  const names = xpath.replace(/"[^"]*"|'[^']*'/g, ' ').matchAll(/([\p{L}_][\p{L}\p{M}\p{N}_.-]*)(:(?!:))?/gu);
+  const prefixes = [...names].flatMap(([, name, colon]) => (name && colon && name !== 'xml' ? [name] : []));
+  const bound = prefixes.sort().map((prefix) => {
+    const namespace = lookup(prefix);
+    if (typeof namespace === 'string' && namespace) return [prefix, namespace];
+    throw invalidSetting(`The XPath ${quote(xpath)} uses the prefix ${quote(prefix)}, which has no namespace.`);
+  });
+  return { xpath: xpath.trim(), namespaces: Object.fromEntries(bound) };
+}
+
+/** Each part once, without the `implied` headers. */
+export function readParts(
+  setting: string,
+  parts: readonly MessagePart[] = ['body'],
+  implied: readonly HeaderName[] = [],
+): MessageParts {
   const headers: HeaderName[] = [];
   const elements: XPathSelector[] = [];
   if (!Array.isArray(parts)) throw invalidSetting(`${setting} must be a list.`);
   for (const part of parts as readonly MessagePart[]) {
     if (typeof part === 'string') checkChoice(`A name in ${setting}`, part, ['body']);
-    else if ('xpath' in part) {
+    else if (typeof part === 'object' && part !== null && 'xpath' in part) {
       checkKeys(`A selector in ${setting}`, part, ['xpath', 'namespaces']);
       // Evaluated once now, so that a mistake shows at start-up.
       selectElements(vocabulary('')('Envelope'), part);
-      elements.push({ xpath: part.xpath, namespaces: { ...part.namespaces } });
+      elements.push(selectorOf(part.xpath, (prefix) => part.namespaces?.[prefix]));
     } else {
       checkKeys(`A header in ${setting}`, part, ['namespace', 'localName']);
       if (typeof part.namespace !== 'string') throw invalidSetting(`A header in ${setting} needs a "namespace".`);
       headers.push({ namespace: part.namespace, localName: part.localName });
     }
   }
-  return { body: parts.includes('body'), headers, elements };
+  const seen = new Set(implied.map((each) => JSON.stringify(each)));
+  const isNew = (part: object): boolean => seen.size < seen.add(JSON.stringify(part)).size;
+  return { body: parts.includes('body'), headers: headers.filter(isNew), elements: elements.filter(isNew) };
 }

@@ -10,6 +10,7 @@ import {
   withProtectionOrder,
 } from './binding-credentials.js';
 import {
+  addressingHeadersOf,
   type MessageBindingOptions,
   readIssuedToken,
   readParts,
@@ -69,10 +70,11 @@ function baseOf(protection: Binding['protection'], options: AnyOptions): Binding
   const algorithmSuite = checkSuite('algorithmSuite', options.algorithmSuite ?? 'Basic256Sha256');
   const hash = options.signatureHash && checkChoice('signatureHash', options.signatureHash, ['sha1', 'sha256']);
   const message = protection !== 'transport';
+  const addressing = checkChoice('addressingVersion', options.addressingVersion ?? '1.0', ['1.0', '2004/08', 'none']);
   return {
     protection,
     soapVersion: checkChoice('soapVersion', options.soapVersion ?? '1.2', ['1.1', '1.2']),
-    addressingVersion: checkChoice('addressingVersion', options.addressingVersion ?? '1.0', ['1.0', '2004/08', 'none']),
+    addressingVersion: addressing,
     trustVersion: checkChoice('trustVersion', options.trustVersion ?? '1.3', ['2005', '1.3']),
     securityVersion: checkChoice('securityVersion', options.securityVersion ?? '1.1', ['1.0', '1.1']),
     algorithmSuite,
@@ -88,7 +90,7 @@ function baseOf(protection: Binding['protection'], options: AnyOptions): Binding
     requireSignatureConfirmation: options.requireSignatureConfirmation,
     protectTokens: options.protectTokens ?? false,
     supportingTokens: [],
-    signedParts: message ? readParts('signedParts', options.signedParts) : NO_PARTS,
+    signedParts: message ? readParts('signedParts', options.signedParts, addressingHeadersOf(addressing)) : NO_PARTS,
     encryptedParts: message ? readParts('encryptedParts', options.encryptedParts) : NO_PARTS,
     anyCredential: true,
   };

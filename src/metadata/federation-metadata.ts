@@ -1,0 +1,115 @@
+import type { X509Certificate } from 'node:crypto';
+import { ds } from '../crypto/algorithms.js';
+import { parseCertificate } from '../crypto/certificates.js';
+import type { KeyPair } from '../crypto/keys.js';
+import { signEnveloped } from '../crypto/signing.js';
+import { WsTrustError } from '../errors.js';
+import { addressOf, endpointReference } from '../soap/addressing.js';
+import { tokenTypeUri } from '../tokens/names.js';
+import { x509Data } from '../tokens/references.js';
+import { TRUST } from '../trust/versions.js';
+import type { XmlElement } from '../xml/element.js';
+import { newId } from '../xml/ids.js';
+import { formatName } from '../xml/names.js';
+import { bytesOf } from '../xml/values.js';
+import { vocabulary } from '../xml/vocabulary.js';
+import { readMexReference, writeMexReference } from './mex.js';
+
+const md = vocabulary('urn:oasis:names:tc:SAML:2.0:metadata');
+const fed = vocabulary('http://docs.oasis-open.org/wsfed/federation/200706', 'fed');
+const auth = vocabulary('http://docs.oasis-open.org/wsfed/authorization/200706', 'auth');
+const xsi = vocabulary('http://www.w3.org/2001/XMLSchema-instance', 'xsi');
+
+const INVALID = 'METADATA_INVALID';
+const STS_ROLE = 'SecurityTokenServiceType';
+
+export interface FederationMetadata {
+  readonly issuer: string;
+  readonly signingCertificates: readonly X509Certificate[];
+  /** The addresses that take WS-Trust requests. */
+  readonly endpoints: readonly string[];
+  readonly mexAddress?: string | undefined;
+}
+
+export interface FederationDescription extends FederationMetadata {
+  readonly encryptionCertificates?: readonly X509Certificate[] | undefined;
+  /** Short names or URIs. */
+  readonly tokenTypes: readonly string[];
+  readonly claimTypes: readonly string[];
+}
+
+/** A signed FederationMetadata.xml with the STS role, as AD FS publishes it. */
+export function writeFederationMetadata(metadata: FederationDescription, signer: KeyPair): Promise<XmlElement> {
+  const { mexAddress } = metadata;
+  const keys = (use: string, certificates: readonly X509Certificate[] = []): XmlElement[] =>
+    certificates.map((each) => md('KeyDescriptor', { use }, ds('KeyInfo', x509Data(each))));
+  // The schema allows no empty list.
+  const offered = (name: string, items: XmlElement[]): XmlElement | false => items.length > 0 && fed(name, items);
+  const role = md(
+    'RoleDescriptor',
+    { protocolSupportEnumeration: [TRUST['1.3'].t.uri, TRUST['2005'].t.uri, fed.uri].join(' ') },
+    keys('signing', metadata.signingCertificates),
+    keys('encryption', metadata.encryptionCertificates),
+    offered(
+      'TokenTypesOffered',
+      metadata.tokenTypes.map((type) => fed('TokenType', { Uri: tokenTypeUri(type) })),
+    ),
+    offered(
+      'ClaimTypesOffered',
+      metadata.claimTypes.map((Uri) => auth('ClaimType', { Uri, Optional: 'true' })),
+    ),
+    metadata.endpoints.map((address) =>
+      fed(
+        'SecurityTokenServiceEndpoint',
+        endpointReference(address).append(mexAddress !== undefined && writeMexReference(mexAddress)),
+      ),
+    ),
+  );
+  role.declare(fed.prefix, fed.uri).setAttribute('type', `${fed.prefix}:${STS_ROLE}`, xsi);
+  const id = newId();
+  const root = md('EntityDescriptor', { ID: id, entityID: metadata.issuer }, role);
+  return signEnveloped(root, id, 0, signer.privateKey, x509Data(signer.certificate));
+}
+
+function isStsRole(role: XmlElement): boolean {
+  const { namespace, localName } = role.resolveName(role.attribute('type', xsi.uri) ?? '');
+  return namespace === fed.uri && localName === STS_ROLE;
+}
+
+function signingCertificatesOf(role: XmlElement): X509Certificate[] {
+  return role.children('KeyDescriptor', md.uri).flatMap((key) => {
+    // A key with no stated use serves both.
+    if ((key.attribute('use')?.trim() ?? 'signing') !== 'signing') return [];
+    // Any further certificates are the signer's chain, whose keys must not be trusted.
+    const first = key.child('KeyInfo', ds.uri)?.descendants('X509Certificate', ds.uri)[0];
+    if (!first) return [];
+    try {
+      return [parseCertificate(bytesOf(first, INVALID))];
+    } catch (cause) {
+      throw new WsTrustError(INVALID, 'A signing certificate in the federation metadata cannot be read.', { cause });
+    }
+  });
+}
+
+/** Reads the STS role. The document's signature is not checked: trust in it comes from where it was fetched. */
+export function readFederationMetadata(root: XmlElement): FederationMetadata {
+  if (!root.is('EntityDescriptor', md.uri)) {
+    throw new WsTrustError(INVALID, `${formatName(root)} is not federation metadata.`, {
+      hint: 'AD FS publishes it at /FederationMetadata/2007-06/FederationMetadata.xml.',
+    });
+  }
+  const issuer = root.attribute('entityID')?.trim();
+  if (!issuer) throw new WsTrustError(INVALID, 'The federation metadata has no entityID.');
+  const roles = root.children('RoleDescriptor', md.uri).filter(isStsRole);
+  if (roles.length === 0) throw new WsTrustError(INVALID, `The federation metadata has no role of ${STS_ROLE}.`);
+  const references = roles
+    .flatMap((role) => role.children('SecurityTokenServiceEndpoint', fed.uri))
+    .flatMap((endpoint) => endpoint.children('EndpointReference'));
+  const certificates = new Map(roles.flatMap(signingCertificatesOf).map((each) => [each.fingerprint256, each]));
+  return {
+    issuer,
+    signingCertificates: [...certificates.values()],
+    endpoints: references.flatMap((reference) => addressOf(reference) ?? []),
+    mexAddress: references.map(readMexReference).find((address) => address !== undefined),
+  };
+}

@@ -1,0 +1,65 @@
+import type { SoapVersion } from '../soap/versions.js';
+import type { CertificateReference } from '../tokens/references.js';
+import type { TrustVersion } from '../tokens/security-context.js';
+import { policy15, policy2004 } from '../trust/versions.js';
+import type { XmlElement } from '../xml/element.js';
+import { type Vocabulary, vocabulary } from '../xml/vocabulary.js';
+
+/** WS-SecurityPolicy 1.1 goes with Trust 2005, and 1.2 with Trust 1.3. */
+export const SECURITY_POLICY: Readonly<Record<TrustVersion, Vocabulary>> = {
+  '2005': vocabulary('http://schemas.xmlsoap.org/ws/2005/07/securitypolicy', 'sp'),
+  '1.3': vocabulary('http://docs.oasis-open.org/ws-sx/ws-securitypolicy/200702', 'sp'),
+};
+
+export const WSDL_SOAP: Readonly<Record<SoapVersion, Vocabulary>> = {
+  '1.1': vocabulary('http://schemas.xmlsoap.org/wsdl/soap/', 'soap'),
+  '1.2': vocabulary('http://schemas.xmlsoap.org/wsdl/soap12/', 'soap12'),
+};
+
+export const wsdl = vocabulary('http://schemas.xmlsoap.org/wsdl/', 'wsdl');
+export const xs = vocabulary('http://www.w3.org/2001/XMLSchema', 'xs');
+export const wsx = vocabulary('http://schemas.xmlsoap.org/ws/2004/09/mex', 'wsx');
+export const wsaw = vocabulary('http://www.w3.org/2006/05/addressing/wsdl', 'wsaw');
+export const wsam = vocabulary('http://www.w3.org/2007/05/addressing/metadata', 'wsam');
+export const wsap = vocabulary('http://schemas.xmlsoap.org/ws/2004/08/addressing/policy', 'wsap');
+export const wsid = vocabulary('http://schemas.xmlsoap.org/ws/2006/02/addressingidentity', 'wsid');
+export const http = vocabulary('http://schemas.microsoft.com/ws/06/2004/policy/http', 'http');
+export const cxf = vocabulary('http://cxf.apache.org/custom/security-policy', 'cxf');
+/** Attributes for what WS-SecurityPolicy cannot say. Other stacks skip them. */
+export const extension = vocabulary('urn:wstrust:policy', 'wstrust');
+
+export const HTTP_TRANSPORT = 'http://schemas.xmlsoap.org/soap/http';
+
+export const REFERENCE_ASSERTIONS: Readonly<Record<CertificateReference, string>> = {
+  thumbprint: 'RequireThumbprintReference',
+  issuerSerial: 'RequireIssuerSerialReference',
+  subjectKeyIdentifier: 'RequireKeyIdentifierReference',
+};
+
+export function securityPolicyVersionOf({ namespace }: XmlElement): TrustVersion | undefined {
+  if (namespace === SECURITY_POLICY['1.3'].uri) return '1.3';
+  return namespace === SECURITY_POLICY['2005'].uri ? '2005' : undefined;
+}
+
+export const POLICY_NAMESPACES: readonly string[] = [
+  policy2004.uri,
+  policy15.uri,
+  // The last draft of 1.5, which older CXF and Metro services publish.
+  'http://www.w3.org/2006/07/ws-policy',
+];
+
+export function isPolicy(element: XmlElement, ...localNames: string[]): boolean {
+  return localNames.includes(element.localName) && POLICY_NAMESPACES.includes(element.namespace);
+}
+
+/**
+ * Whether a signed token is encrypted although its assertion does not say so. Version 1.1 has no encrypted roles, and
+ * WCF encrypts every signed token there; WCF and CXF both encrypt a signed user name in either version.
+ */
+export function impliesEncryption(
+  version: TrustVersion,
+  kind: string,
+  role: { signed: boolean; endorsing: boolean },
+): boolean {
+  return role.signed && !role.endorsing && (version === '2005' || kind === 'userName');
+}
