@@ -1,3 +1,4 @@
+import { KeyObject } from 'node:crypto';
 import { quote, WsTrustError } from '../errors.js';
 import { vocabulary } from '../xml/vocabulary.js';
 
@@ -53,6 +54,11 @@ export const CIPHERS = {
 } satisfies Record<string, Cipher>;
 
 export const AES_CIPHERS: readonly Cipher[] = Object.values(CIPHERS).filter((each) => each !== CIPHERS.tripleDes);
+
+/** A secret as bytes, however it is held, so that a KeyObject which comes out is always an asymmetric key. */
+export function plainKey(key: KeyObject | Buffer): KeyObject | Buffer {
+  return key instanceof KeyObject && key.type === 'secret' ? key.export() : key;
+}
 
 /** What a receiver lets a message use. It is consulted before any key is. */
 export interface AcceptedAlgorithms {

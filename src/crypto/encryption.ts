@@ -20,6 +20,7 @@ import {
   type Cipher,
   ds,
   HASHES,
+  plainKey,
   RSA_1_5,
   RSA_OAEP,
   RSA_OAEP_11,
@@ -30,6 +31,8 @@ import {
 import { checkRsaKey } from './signature.js';
 
 const TAG_BYTES = 16;
+const MIN_KEY_BYTES = 16;
+const KEY_WRAP_BITS = [128, 192, 256];
 const KEY_WRAP_IV = Buffer.alloc(8, 0xa6);
 
 /** The one error for all that goes wrong with a ciphertext, since any difference between two is an oracle. */
@@ -126,13 +129,20 @@ export function onlyElement(nodes: readonly XmlNode[]): XmlElement {
 }
 
 /** Wraps a key with RSA-OAEP for a public key, or with AES key wrap for a secret. */
-export function encryptKey(key: Buffer, recipient: KeyObject | Buffer, keyInfo: XmlElement, id?: string): XmlElement {
+export function encryptKey(key: Buffer, wrappingKey: KeyObject | Buffer, keyInfo: XmlElement, id?: string): XmlElement {
+  const recipient = plainKey(wrappingKey);
   let method: XmlElement;
   let wrapped: Buffer;
   if (recipient instanceof KeyObject) {
     method = xenc('EncryptionMethod', { Algorithm: RSA_OAEP }, ds('DigestMethod', { Algorithm: HASHES.sha1.digest }));
     wrapped = publicEncrypt({ key: checkRsaKey(recipient), padding: constants.RSA_PKCS1_OAEP_PADDING }, key);
   } else {
+    if (!KEY_WRAP_BITS.includes(recipient.length * 8) || key.length < MIN_KEY_BYTES || key.length % 8 !== 0) {
+      throw new WsTrustError(
+        'ALGORITHM_REFUSED',
+        `AES key wrap cannot put a ${key.length * 8}-bit key under a ${recipient.length * 8}-bit one.`,
+      );
+    }
     method = xenc('EncryptionMethod', { Algorithm: `${xenc.uri}kw-aes${recipient.length * 8}` });
     const engine = createCipheriv(`id-aes${recipient.length * 8}-wrap`, recipient, KEY_WRAP_IV);
     wrapped = Buffer.concat([engine.update(key), engine.final()]);
@@ -159,7 +169,7 @@ function oaepHashOf(method: XmlElement, algorithm: string): string {
 export function keyUnwrapper(encryptedKey: XmlElement): (key: KeyObject | Buffer) => Buffer {
   const method = requiredChild(encryptedKey, 'EncryptionMethod', xenc.uri, 'SECURITY_HEADER_INVALID');
   const algorithm = method.attribute('Algorithm')?.trim() ?? '';
-  const bits = /^#kw-aes(128|192|256)$/.exec(algorithm.replace(xenc.uri, '#'))?.[1];
+  const bits = KEY_WRAP_BITS.find((each) => algorithm === `${xenc.uri}kw-aes${each}`);
   if (!bits && algorithm !== RSA_OAEP && algorithm !== RSA_OAEP_11) {
     const name = algorithm === RSA_1_5 ? 'RSA 1.5 (rsa-1_5)' : quote(algorithm);
     throw new WsTrustError('ALGORITHM_REFUSED', `The key transport ${name} is refused.`, { hint: 'Use RSA-OAEP.' });
@@ -168,18 +178,22 @@ export function keyUnwrapper(encryptedKey: XmlElement): (key: KeyObject | Buffer
   const label = method.child('OAEPparams', xenc.uri);
   const oaepLabel = label && bytesOf(label, 'SECURITY_HEADER_INVALID');
   const wrapped = cipherValueOf(encryptedKey);
+  const unwrap = (key: KeyObject | Buffer): Buffer => {
+    if (!bits) {
+      const padding = constants.RSA_PKCS1_OAEP_PADDING;
+      return privateDecrypt({ key: key as KeyObject, padding, oaepHash, oaepLabel }, wrapped);
+    }
+    const engine = createDecipheriv(`id-aes${bits}-wrap`, key, KEY_WRAP_IV);
+    return Buffer.concat([engine.update(wrapped), engine.final()]);
+  };
   return (key) => {
     try {
-      if (!bits) {
-        return privateDecrypt(
-          { key: key as KeyObject, padding: constants.RSA_PKCS1_OAEP_PADDING, oaepHash, oaepLabel },
-          wrapped,
-        );
-      }
-      const engine = createDecipheriv(`id-aes${bits}-wrap`, key, KEY_WRAP_IV);
-      return Buffer.concat([engine.update(wrapped), engine.final()]);
+      const secret = unwrap(key);
+      // OpenSSL unwraps an empty ciphertext under any key, which would yield a secret that everyone knows.
+      if (secret.length >= MIN_KEY_BYTES) return secret;
     } catch {
-      throw decryptionFailed();
+      // Reported below, with no cause.
     }
+    throw decryptionFailed();
   };
 }

@@ -12,6 +12,7 @@ import {
   HASHES,
   type Hash,
   INCLUSIVE_C14N,
+  plainKey,
   refusedAlgorithm,
   STR_TRANSFORM,
 } from './algorithms.js';
@@ -131,10 +132,14 @@ export function readSignature(element: XmlElement, accepted: AcceptedAlgorithms)
   };
 }
 
-export function checkRsaKey(key: KeyObject): KeyObject {
+export function isSoundRsaKey(key: KeyObject): boolean {
   const { modulusLength: bits = 0, publicExponent = 0n } = key.asymmetricKeyDetails ?? {};
   const sound = bits >= MIN_RSA_BITS && bits <= MAX_RSA_BITS && publicExponent >= 3n && publicExponent < 2n ** 33n;
-  if (key.asymmetricKeyType === 'rsa' && sound) return key;
+  return key.asymmetricKeyType === 'rsa' && sound;
+}
+
+export function checkRsaKey(key: KeyObject): KeyObject {
+  if (isSoundRsaKey(key)) return key;
   throw new WsTrustError(
     'ALGORITHM_REFUSED',
     `The key is refused: only RSA keys of ${MIN_RSA_BITS} to ${MAX_RSA_BITS} bits with a usual exponent are accepted.`,
@@ -142,7 +147,8 @@ export function checkRsaKey(key: KeyObject): KeyObject {
 }
 
 /** Whether this key signed SignedInfo. The key's type fixes the algorithm, so a public key is never an HMAC secret. */
-export function isSignedBy(signature: Signature, key: KeyObject | Buffer): boolean {
+export function isSignedBy(signature: Signature, candidate: KeyObject | Buffer): boolean {
+  const key = plainKey(candidate);
   const rsa = key instanceof KeyObject;
   if (rsa !== (signature.kind === 'rsa')) {
     const used = signature.kind.toUpperCase();

@@ -1,7 +1,7 @@
 import { createHmac, hash as digest, KeyObject, sign } from 'node:crypto';
 import type { XmlElement } from '../xml/element.js';
 import { canonicalize } from '../xml/writer.js';
-import { ds, ENVELOPED_SIGNATURE, EXCLUSIVE_C14N, HASHES, type Hash } from './algorithms.js';
+import { ds, ENVELOPED_SIGNATURE, EXCLUSIVE_C14N, HASHES, type Hash, plainKey } from './algorithms.js';
 
 export interface SignatureTarget {
   readonly id: string;
@@ -38,10 +38,11 @@ function assemble(signedInfo: XmlElement, value: Buffer, keyInfo: XmlElement): X
 /** A signature over other elements. The key's type fixes the algorithm: RSA for a private key, HMAC for a secret. */
 export function signDetached(
   targets: readonly SignatureTarget[],
-  key: KeyObject | Buffer,
+  signingKey: KeyObject | Buffer,
   keyInfo: XmlElement,
   hashes: { digest: Hash; signature: Hash },
 ): { element: XmlElement; value: Buffer } {
+  const key = plainKey(signingKey);
   const rsa = key instanceof KeyObject;
   const signedInfo = signedInfoOf(targets, HASHES[hashes.signature][rsa ? 'rsa' : 'hmac'], hashes.digest);
   const data = Buffer.from(canonicalize(signedInfo));

@@ -14,13 +14,20 @@ export function wrapKeyFor(key: Buffer, certificate: X509Certificate): XmlElemen
   return encryptKey(key, publicKeyOf(certificate), certificateReference(certificate, 'issuerSerial'));
 }
 
-/** Opens an EncryptedKey with whichever of our keys it names. */
+/** Opens an EncryptedKey with whichever of our keys it names, or with each in turn if it names none that we can read. */
 export function unwrapKey(encryptedKey: XmlElement, ownKeys: readonly KeyPair[]): Buffer {
   const unwrap = keyUnwrapper(encryptedKey);
   const keyInfo = encryptedKey.child('KeyInfo', ds.uri);
   const reference = keyInfo && readKeyReference(keyInfo);
-  const owner = reference ? ownKeys.find(({ certificate }) => refersTo(reference, certificate)) : ownKeys[0];
-  if (owner) return unwrap(owner.privateKey);
+  const named = reference && reference.kind !== 'unknown';
+  const owners = named ? ownKeys.filter(({ certificate }) => refersTo(reference, certificate)) : ownKeys;
+  for (const owner of owners) {
+    try {
+      return unwrap(owner.privateKey);
+    } catch (error) {
+      if (owner === owners.at(-1)) throw error;
+    }
+  }
   const target = reference ? describeReference(reference) : 'an unnamed certificate';
   throw new WsTrustError('KEY_NOT_FOUND', `A key is encrypted for ${target}, whose private key we do not have.`, {
     hint: "The sender must encrypt for the receiver's certificate, and the receiver needs that certificate's key.",

@@ -47,6 +47,9 @@ function actOf([sub, ...earlier]: readonly string[]): Json | undefined {
 }
 
 export async function writeJwt(token: TokenContents, signer: KeyPair): Promise<string> {
+  if (token.proofKeyInfo) {
+    throw new WsTrustError('REQUEST_INVALID', 'A JWT is issued only as a bearer token, so it cannot hold a proof key.');
+  }
   const seconds = (time: number | undefined): number | undefined => time && Math.floor(time / 1000);
   const audiences = token.audienceRestrictions.flat();
   const payload: Json = Object.assign(Object.create(null), {
@@ -108,8 +111,11 @@ export function readJwt(compact: string): ReadToken {
       );
   }
   const actors: string[] = [];
-  for (let act = payload.act; isObject(act) && actors.length <= MAX_ACTORS; act = act.act)
-    actors.push(text(act.sub) ?? '');
+  for (let act = payload.act; isObject(act); act = act.act) {
+    if (actors.push(text(act.sub) ?? '') > MAX_ACTORS) {
+      throw new WsTrustError('TOKEN_INVALID', `The token has more than ${MAX_ACTORS} actors.`);
+    }
+  }
   const audiences = toArray(payload.aud).flatMap((each) => text(each) ?? []);
   const issuer = text(payload.iss);
   if (!issuer) throw new WsTrustError('TOKEN_INVALID', 'The JWT has no issuer.');

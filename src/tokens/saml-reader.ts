@@ -46,7 +46,9 @@ function takeActors(claims: Record<string, string[]>): string[] {
 
 function keyTypeOf(keyInfo: XmlElement | undefined): KeyType {
   if (!keyInfo) return 'bearer';
-  return keyInfo.child('EncryptedKey') || keyInfo.child('BinarySecret') ? 'symmetric' : 'public';
+  return keyInfo.descendants().some((each) => each.is('EncryptedKey') || each.is('BinarySecret'))
+    ? 'symmetric'
+    : 'public';
 }
 
 interface Confirmation {
@@ -85,6 +87,8 @@ export function readAssertion(assertion: XmlElement, type: SamlType): ReadToken 
   const id = assertion.attribute(idAttribute);
   const issuer = type === 'saml20' ? textOf(one('Issuer')) : assertion.attribute('Issuer');
   if (!id || !issuer) throw new WsTrustError(INVALID, `The assertion has no ${id ? 'Issuer' : idAttribute}.`);
+  const version = assertion.attribute(type === 'saml20' ? 'Version' : 'MajorVersion')?.trim();
+  const otherVersion = version !== undefined && version.split('.')[0] !== (type === 'saml20' ? '2' : '1');
 
   const statements = assertion
     .children()
@@ -128,6 +132,7 @@ export function readAssertion(assertion: XmlElement, type: SamlType): ReadToken 
     confirmableUntil: timeIn(confirmation.data, 'NotOnOrAfter'),
     oneTimeUse: conditions?.child(oneTimeUse, saml.uri) !== undefined,
     unsupported:
+      (otherVersion ? `the SAML version ${quote(version, 20)}` : undefined) ??
       confirmation.unsupported ??
       (unknown && `the condition ${quote(unknown.localName)}`) ??
       (names.some((each) => each.text !== name?.text) ? 'statements about different subjects' : undefined),

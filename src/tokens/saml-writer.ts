@@ -1,6 +1,7 @@
 import { ds } from '../crypto/algorithms.js';
 import type { KeyPair } from '../crypto/keys.js';
 import { signEnveloped } from '../crypto/signing.js';
+import { quote, WsTrustError } from '../errors.js';
 import type { XmlElement } from '../xml/element.js';
 import { formatTime } from '../xml/values.js';
 import { vocabulary } from '../xml/vocabulary.js';
@@ -48,6 +49,10 @@ function actorValue(type: SamlType, [name, ...earlier]: readonly string[]): stri
 function attributesOf(type: SamlType, { claims, actors }: TokenContents): XmlElement[] {
   const attributes: XmlElement[] = [];
   for (const claimType in claims) {
+    // A reader would take it for the delegation chain, which only `actors` may state.
+    if (claimType === CLAIM_TYPES.actor) {
+      throw new WsTrustError('CLAIM_UNAVAILABLE', `The claim ${quote(claimType)} is reserved for delegation.`);
+    }
     const values = claims[claimType] as readonly string[];
     if (values.length > 0) attributes.push(attribute(type, claimType, values));
   }
@@ -73,6 +78,10 @@ function nameIdOf(type: SamlType, { subject, subjectFormat }: TokenContents): Xm
   return subject !== undefined && SAML[type].saml(SAML[type].nameId, { Format: subjectFormat }, subject);
 }
 
+function keyInfoOf(proof: XmlElement): XmlElement {
+  return ds('KeyInfo', proof.is('KeyInfo', ds.uri) ? proof.children() : proof.detached());
+}
+
 function saml11Assertion(token: TokenContents): XmlElement {
   const { bearer, holderOfKey, methods } = SAML.saml11;
   const subject = (): XmlElement =>
@@ -82,7 +91,7 @@ function saml11Assertion(token: TokenContents): XmlElement {
       saml1(
         'SubjectConfirmation',
         saml1('ConfirmationMethod', token.proofKeyInfo ? holderOfKey : bearer),
-        token.proofKeyInfo && ds('KeyInfo', token.proofKeyInfo.clone()),
+        token.proofKeyInfo && keyInfoOf(token.proofKeyInfo),
       ),
     );
   const attributes = attributesOf('saml11', token);
@@ -112,7 +121,7 @@ function saml20Assertion(token: TokenContents): XmlElement {
   const { bearer, holderOfKey, methods } = SAML.saml20;
   const keyData =
     token.proofKeyInfo &&
-    saml2('SubjectConfirmationData', ds('KeyInfo', token.proofKeyInfo.clone())).setAttribute(
+    saml2('SubjectConfirmationData', keyInfoOf(token.proofKeyInfo)).setAttribute(
       'type',
       'saml:KeyInfoConfirmationDataType',
       xsi,
@@ -137,7 +146,7 @@ function saml20Assertion(token: TokenContents): XmlElement {
   );
 }
 
-/** Writes and signs an assertion. `proofKeyInfo` is the clause that goes inside its KeyInfo. */
+/** Writes and signs an assertion. `proofKeyInfo` is a KeyInfo, as the reader gives it, or the clause for one. */
 export function writeAssertion(token: TokenContents, signer: KeyPair): Promise<XmlElement> {
   const assertion = token.tokenType === 'saml11' ? saml11Assertion(token) : saml20Assertion(token);
   // The schemas put the signature last in SAML 1.1, and after Issuer in 2.0.

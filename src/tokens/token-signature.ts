@@ -4,6 +4,7 @@ import { publicKeyOf } from '../crypto/certificates.js';
 import {
   checkDigest,
   isSignedBy,
+  isSoundRsaKey,
   readSignature,
   type Signature,
   type SignatureReference,
@@ -109,15 +110,16 @@ export async function authenticateToken(
   const proof = token.tokenType === 'jwt' ? jwtProof(jwtIn(element) as string) : assertionProof(element, token.id);
   const tried = new Set<X509Certificate>();
   const expected = new Set<string>();
+  const failures = new Map<IssuerKeySource, unknown>();
   for (const refresh of [false, true]) {
-    let failure: unknown;
     for (const source of issuers) {
+      if (failures.has(source)) continue;
       let keys: Awaited<ReturnType<IssuerKeySource['getKeys']>>;
       try {
         keys = await source.getKeys({ refresh });
       } catch (error) {
         // One issuer's metadata being down must not lock out the others.
-        failure = error;
+        failures.set(source, error);
         continue;
       }
       if (keys.issuer !== undefined && keys.issuer !== token.issuer) {
@@ -127,6 +129,8 @@ export async function authenticateToken(
       for (const signer of keys.certificates) {
         if (refresh && tried.has(signer)) continue;
         tried.add(signer);
+        // Nor must a key that we cannot use, unless it is the one that the token names.
+        if (!isSoundRsaKey(publicKeyOf(signer)) && !proof.names(signer)) continue;
         if (!(await proof.isSignedBy(signer))) continue;
         if (proof.usesSha1 && !source.allowSha1) {
           throw new WsTrustError(
@@ -143,8 +147,8 @@ export async function authenticateToken(
     if ([...tried].some((signer) => proof.names(signer))) {
       throw new WsTrustError('SIGNATURE_INVALID', "The token's signature is wrong for the trusted key that it names.");
     }
-    if (failure) throw failure;
   }
+  for (const failure of failures.values()) throw failure;
   const trusted = [...expected].map((name) => quote(name)).join(', ') || 'no issuer';
   throw new WsTrustError(
     'ISSUER_UNTRUSTED',

@@ -82,7 +82,11 @@ export function receiveKey(
   const code = 'RESPONSE_INVALID';
   if (!rstr.proof) return offered;
   const algorithm = textOf(rstr.proof.child('ComputedKey'));
-  if (algorithm === undefined) return readSecret(rstr.proof, code, unwrap);
+  if (algorithm === undefined) {
+    const key = readSecret(rstr.proof, code, unwrap);
+    checkKeySize(Math.min(key.length * 8, MAX_KEY_BITS), code);
+    return key;
+  }
   if (!algorithm.endsWith('/CK/PSHA1'))
     throw new WsTrustError(code, `The ComputedKey ${quote(algorithm)} is not supported.`);
   if (!rstr.entropy)

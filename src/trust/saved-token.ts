@@ -25,8 +25,8 @@ function exportKey(key: KeyObject): string {
 }
 
 /**
- * A token as text, with its signature intact. Only `json` keeps the proof key and references, so keep that one
- * secret. `rstr` is the response that brought the token, and `jwt` is a JWT's compact form.
+ * A token as text, with its signature intact. `json` keeps the proof key and references, and `rstr`, the response
+ * that brought the token, may hold the key too, so keep those two secret. `jwt` is a JWT's compact form.
  */
 export function serializeToken(token: IssuedToken, format: TokenFormat = 'xml'): string {
   if (typeof token?.xml !== 'string') throw invalidSetting('serializeToken takes an issued token.');

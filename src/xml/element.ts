@@ -218,6 +218,8 @@ export class XmlElement implements QualifiedName {
   }
 }
 
+const isElement = (node: XmlNode): boolean => node instanceof XmlElement;
+
 /** Prefixes that stand in values or in a PrefixList; `*` when inclusive canonicalization makes them all count. */
 function mentionedPrefixes(root: XmlElement): Set<string> {
   const found = new Set<string>();
@@ -231,6 +233,9 @@ function mentionedPrefixes(root: XmlElement): Set<string> {
       note(value);
       if (localName === 'type' && !value.includes(':')) found.add('');
       if (localName === 'Algorithm' && value.includes('REC-xml-c14n')) found.add('*');
+      // A reference whose last transform is this one is canonicalized inclusively without saying so.
+      if (value.endsWith('#enveloped-signature') && element.parent?.nodes.findLast(isElement) === element)
+        found.add('*');
       if (localName === 'PrefixList') for (const each of value.split(/\s+/)) found.add(each === '#default' ? '' : each);
     }
   }

@@ -33,6 +33,14 @@ export function tooLarge(maxBytes: number): WsTrustError {
   return limitExceeded(`The XML is larger than the limit of ${maxBytes} bytes.`, 'maxBytes');
 }
 
+const NOT_A_START = /^(?:[-.\d\u00b7\u203f\u2040]|[\u0300-\u036f])/;
+
+/** saxes checks a prefixed name only as a whole, so it lets `a:1` through. */
+function localNameOf({ prefix, local }: { prefix: string; local: string }): string {
+  if (prefix && NOT_A_START.test(local)) throw new SyntaxError(`malformed name: ${prefix}:${local}`);
+  return local;
+}
+
 /** Feeds saxes' events into a tree. One is kept between documents, since making a parser costs as much as a parse. */
 class TreeBuilder {
   private readonly parser: SaxesParser<{ xmlns: true }>;
@@ -73,11 +81,13 @@ class TreeBuilder {
     if (++this.depth > this.maxDepth) {
       throw limitExceeded(`The XML is nested deeper than ${this.maxDepth} levels.`, 'maxDepth');
     }
-    const element = new XmlElement(tag.uri, tag.local, tag.prefix);
+    const element = new XmlElement(tag.uri, localNameOf(tag), tag.prefix);
     if (this.attributeCount > 0) {
       this.attributeCount = 0;
       for (const name in tag.attributes) {
-        const { prefix, local, uri, value } = tag.attributes[name] as SaxesTagNS['attributes'][string];
+        const attribute = tag.attributes[name] as SaxesTagNS['attributes'][string];
+        const { prefix, uri, value } = attribute;
+        const local = localNameOf(attribute);
         if (prefix === 'xmlns') element.declare(local, tag.ns[local] ?? value);
         else if (name === 'xmlns') element.declare('', tag.ns[''] ?? value);
         else element.attributes.push({ namespace: uri, localName: local, prefix, value });
@@ -98,7 +108,8 @@ class TreeBuilder {
       this.parser.write(text).close();
     } catch (cause) {
       if (cause instanceof WsTrustError) throw cause;
-      if (/doctype/i.test(messageOf(cause)) || /^[^<]*(<\?[^>]*>\s*)?<!DOCTYPE/i.test(text)) throw doctypeRefused();
+      if (/doctype declaration/.test(messageOf(cause)) || /^[^<]*(<\?[^>]*>\s*)?<!DOCTYPE/i.test(text))
+        throw doctypeRefused();
       const reason = messageOf(cause)
         .slice(0, 200)
         .replace(/^(\d+):(\d+): (.*?)\.?$/s, '$3 (line $1, column $2)');
@@ -114,6 +125,8 @@ class TreeBuilder {
 function doctypeRefused(): WsTrustError {
   return new WsTrustError('XML_DOCTYPE', 'The XML has a DOCTYPE, which is refused.');
 }
+
+const LONE_SURROGATE = /[\ud800-\udfff]/u;
 
 let idle: TreeBuilder | undefined;
 
@@ -132,6 +145,10 @@ export function parseXml(input: string | Uint8Array, options: ParseOptions = {})
   // Blank lines before the declaration are ill-formed, but harmless and common in saved files.
   const text = (isText ? input : decodeXml(input, options.charset)).trimStart();
   if (text === '') throw new WsTrustError('XML_MALFORMED', 'The XML is empty.');
+  // saxes takes whatever follows a high surrogate for its other half, even a "<". Decoded bytes never hold one alone.
+  if (isText && LONE_SURROGATE.test(text)) {
+    throw new WsTrustError('XML_MALFORMED', 'The XML is not well-formed: it has half of a surrogate pair.');
+  }
   // A builder that threw is left in mid-document, so it is put back only on success.
   const builder = idle ?? new TreeBuilder();
   idle = undefined;
