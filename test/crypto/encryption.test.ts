@@ -60,6 +60,7 @@ test('every failure to decrypt is the same error', () => {
   const gcm = (change) => open(withBytes(encrypted('<a>1</a>', CIPHERS.aes256Gcm), change), CIPHERS.aes256Gcm);
   const failures = {
     padding: open(withBytes(encrypted('<a/>'), flip(15, 0x80))),
+    'padding beyond a block': open(withBytes(encrypted(`<a/>${' '.repeat(44)}`), (bytes) => bytes.subarray(0, -16))),
     'zero padding': open(withBytes(encrypted('<a/>'), flip(15, 12))),
     'not UTF-8': open(withBytes(encrypted('<a>1</a>'), flip(3, 0x80))),
     'part of a block': open(withBytes(encrypted('<a/>'), (bytes) => bytes.subarray(0, 20))),

@@ -1,4 +1,4 @@
-import { createHmac } from 'node:crypto';
+import { createHmac, sign } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { CIPHERS, ds, HASHES } from '../../src/crypto/algorithms.js';
@@ -123,6 +123,20 @@ describe.each(SAML_TYPES)('%s assertions', async (type) => {
     await refused(around(unsigned(renamed), xml), 'SIGNATURE_MISSING');
   });
 
+  test('a signature must have one enveloped reference, to its own assertion', async () => {
+    const twice = xml.replace(/<ds:Reference .*<\/ds:Reference>/, '$&$&');
+    const detached = xml.replace(/<ds:Transform .*?<\/ds:Transform>/, '');
+    const toDocument = `<RequestedSecurityToken>${xml.replace('URI="#_1"', 'URI=""')}</RequestedSecurityToken>`;
+    for (const text of [twice, detached, toDocument]) await refused(text, 'SIGNATURE_INVALID', {}, 'does not cover');
+  });
+
+  test('a bearer confirmation does not excuse the proof of a key', async () => {
+    const bearer = /<saml:SubjectConfirmation[ >].*?<\/saml:SubjectConfirmation>/.exec(xml)[0];
+    const holder = await xmlOf(type, { proofKeyInfo: PROOFS.public() });
+    const both = resigned(holder.replace(/<saml:SubjectConfirmation[ >]/, `${bearer}$&`));
+    expect((await verify(both)).keyType).toBe('public');
+  });
+
   test('what is hidden in the signature is not read', async () => {
     const hidden = unsigned(forged).replace('ID="_1"', 'ID="_2"').replace('>red<', '>root<');
     const { subject, claims } = await verify(xml.replace('</ds:KeyInfo>', `${hidden}$&`));
@@ -194,6 +208,14 @@ test('a SAML 2.0 confirmation can expire before its assertion', async () => {
   await refused(resigned((await xmlOf('saml20')).replace('</saml:SubjectConfirmation>', `${data}$&`)), 'TOKEN_EXPIRED');
 });
 
+test('a SAML 2.0 confirmation can start after its assertion', async () => {
+  const data = '<saml:SubjectConfirmationData NotBefore="2030-01-01T00:30:00Z"/>';
+  await refused(
+    resigned((await xmlOf('saml20')).replace('</saml:SubjectConfirmation>', `${data}$&`)),
+    'TOKEN_NOT_YET_VALID',
+  );
+});
+
 describe('JWT', async () => {
   const [header, payload, signature] = jwtIn(await tokenOf('jwt')).split('.');
   const encode = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
@@ -209,6 +231,12 @@ describe('JWT', async () => {
     await accepted(`Bearer ${header}.${payload}.${signature}`);
     const altered = encode({ ...JSON.parse(Buffer.from(payload, 'base64url').toString()), sub: 'admin' });
     await refused(`${header}.${altered}.${signature}`, 'SIGNATURE_INVALID');
+  });
+
+  test('one bound to a key is not taken for a bearer token', async () => {
+    const signed = `${header}.${encode({ ...JSON.parse(Buffer.from(payload, 'base64url').toString()), cnf: {} })}`;
+    const value = sign('sha256', Buffer.from(signed), sts.privateKey).toString('base64url');
+    await refused(`${signed}.${value}`, 'TOKEN_INVALID', {}, 'cnf');
   });
 
   test('a proof key is refused rather than dropped', () =>
