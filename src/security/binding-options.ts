@@ -122,7 +122,9 @@ export function checkTokenType(tokenType: string): string {
 function readParameter(xml: string): string {
   const element = parseXml(xml);
   const { localName, namespace } = element;
-  if (['TokenType', 'KeyType', 'KeySize'].includes(localName) && namespace.includes('trust')) {
+  const plainClaims = localName === 'Claims' && element.attribute('Dialect')?.trim().endsWith('/2005/05/identity');
+  const hasSetting = plainClaims || ['TokenType', 'KeyType', 'KeySize'].includes(localName);
+  if (hasSetting && /\/(ws-trust\/200512|2005\/02\/trust)$/.test(namespace)) {
     const setting = localName.replace(/^./, (letter) => letter.toLowerCase());
     throw invalidSetting(`issuedToken.additionalParameters cannot hold ${localName}.`, `Set issuedToken.${setting}.`);
   }
