@@ -98,6 +98,8 @@ export interface Binding {
   readonly requireSignatureConfirmation?: boolean | undefined;
   /** The primary signature also covers the token that made it. */
   readonly protectTokens: boolean;
+  /** A signed assertion is signed through a reference to it. Receivers take both forms. */
+  readonly useStrTransform?: boolean | undefined;
   /** Symmetric protection: the source of the key. */
   readonly protectionToken?: X509Parameters | IssuedTokenParameters | SecureConversationParameters | undefined;
   /** Asymmetric protection: the client's key and the service's. */

@@ -173,8 +173,8 @@ export function canonicalize(element: Element, form: CanonicalForm = {}): string
 const WHOLE: CanonicalForm = { inclusive: 'all', comments: true };
 
 /** Writes an element with all its declarations and comments. Nothing is indented, so signatures in it hold. */
-export function writeXml(element: Element): string {
-  const writer = new Writer(WHOLE, false);
+export function writeXml(element: Element, emptyDefault = false): string {
+  const writer = new Writer(emptyDefault ? { ...WHOLE, emptyDefault } : WHOLE, false);
   writer.element(element, true);
   return writer.out;
 }

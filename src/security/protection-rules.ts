@@ -1,0 +1,109 @@
+import { KeyObject } from 'node:crypto';
+import { quote, WsTrustError } from '../errors.js';
+import type { SoapMessage } from '../soap/message.js';
+import type { XmlElement } from '../xml/element.js';
+import type { Binding } from './binding.js';
+import type { Evidence, KeyUse, VerifiedSignature } from './evidence.js';
+import { partsToSign, selectParts } from './parts.js';
+
+// The rules that hold for requests and replies alike.
+
+export function violation(problem: string, hint = 'Use the same binding on both sides.'): WsTrustError {
+  return new WsTrustError('POLICY_VIOLATED', problem, { hint });
+}
+
+export function checkLayout(evidence: Evidence, binding: Binding): void {
+  const { items, timestamp } = evidence;
+  if (binding.includeTimestamp && !timestamp) {
+    throw violation(evidence.header ? 'The Security header has no Timestamp.' : 'The message has no Security header.');
+  }
+  const place = { LaxTimestampFirst: 0, LaxTimestampLast: -1, Lax: undefined, Strict: undefined }[binding.layout];
+  if (timestamp && place !== undefined && items.at(place) !== timestamp) {
+    throw violation(`The Timestamp is not where the layout ${binding.layout} puts it.`);
+  }
+  if (binding.layout !== 'Strict') return;
+  for (const { element, token, derivation } of evidence.signatures) {
+    if ([token.element, derivation].some((key) => key && items.indexOf(key) > items.indexOf(element))) {
+      throw violation(
+        'A signature comes before its key, which the layout Strict forbids.',
+        'Use the layout Lax for this peer.',
+      );
+    }
+  }
+}
+
+export function checkDerivation({ token, derivation }: KeyUse, required: boolean | undefined): void {
+  if (required && !derivation && !(token.key instanceof KeyObject)) {
+    throw violation("The message uses a token's own key where the binding requires derived keys.");
+  }
+}
+
+export function checkSigned(evidence: Evidence, signature: VerifiedSignature, element: XmlElement | undefined): void {
+  if (element && !evidence.covers(signature, element))
+    throw violation(`${quote(element.localName)} must be signed, and is not.`);
+}
+
+export function checkEncrypted(evidence: Evidence, element: XmlElement | undefined): void {
+  if (element && !evidence.decryptionOf(element))
+    throw violation(`${quote(element.localName)} must be encrypted, and is not.`);
+}
+
+export function checkOwnTokenSigned(evidence: Evidence, signature: VerifiedSignature): void {
+  if (signature.derivation && evidence.covers(signature, signature.derivation)) return;
+  checkSigned(evidence, signature, signature.token.element);
+}
+
+function checkEncryption(message: SoapMessage, evidence: Evidence, binding: Binding, primary: VerifiedSignature): void {
+  for (const part of selectParts(message, binding.encryptedParts)) {
+    // CXF leaves an empty Body as it is.
+    if (part !== message.body || part.nodes.length > 0) checkEncrypted(evidence, part);
+  }
+  const encryptFirst = binding.messageProtectionOrder === 'EncryptBeforeSign';
+  for (const decryption of evidence.decryptions) {
+    if (decryption.inSecurityHeader) continue;
+    if (decryption.afterSignature !== encryptFirst) {
+      const found = decryption.afterSignature ? 'encrypted before it was signed' : 'signed before it was encrypted';
+      throw violation(`The message was ${found}, but the messageProtectionOrder is ${binding.messageProtectionOrder}.`);
+    }
+    if (binding.protection !== 'symmetric') continue;
+    if (decryption.token !== primary.token)
+      throw violation('The message is not signed and encrypted with the same token.');
+    checkDerivation(decryption, binding.protectionToken?.derivedKeys);
+  }
+  // As in WCF, a signature need not be hidden when it covers nothing secret.
+  const hides =
+    binding.encryptedParts.body || binding.supportingTokens.some(({ signed, encrypted }) => signed && encrypted);
+  if (
+    hides &&
+    binding.messageProtectionOrder === 'SignBeforeEncryptAndEncryptSignature' &&
+    !evidence.decryptionOf(primary.element)
+  ) {
+    throw violation(
+      'The signature is not encrypted, but the messageProtectionOrder is SignBeforeEncryptAndEncryptSignature.',
+    );
+  }
+}
+
+/** Checks a message under symmetric or asymmetric protection, and returns its primary signature. */
+export function checkMessageProtection(message: SoapMessage, evidence: Evidence, binding: Binding): VerifiedSignature {
+  const [primary] = evidence.signatures;
+  if (!primary) {
+    throw new WsTrustError(
+      'SIGNATURE_MISSING',
+      `The message is not signed, and the ${binding.protection} binding requires it.`,
+    );
+  }
+  checkDerivation(primary, binding.protectionToken?.derivedKeys);
+  for (const element of [evidence.timestamp, ...partsToSign(message, binding), ...evidence.confirmations]) {
+    checkSigned(evidence, primary, element);
+  }
+  if (binding.protectTokens) checkOwnTokenSigned(evidence, primary);
+  checkEncryption(message, evidence, binding, primary);
+  return primary;
+}
+
+export function checkTransportProtection(evidence: Evidence): void {
+  if (evidence.decryptions.some(({ inSecurityHeader }) => !inSecurityHeader)) {
+    throw violation('The message is encrypted, but the binding leaves that to the transport.');
+  }
+}

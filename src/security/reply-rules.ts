@@ -1,0 +1,59 @@
+import type { X509Certificate } from 'node:crypto';
+import { subjectNameOf } from '../crypto/certificates.js';
+import { quote, WsTrustError } from '../errors.js';
+import type { SoapMessage } from '../soap/message.js';
+import { decodeBase64 } from '../text.js';
+import type { Binding } from './binding.js';
+import type { Evidence } from './evidence.js';
+import { checkLayout, checkMessageProtection, checkTransportProtection, violation } from './protection-rules.js';
+
+function checkConfirmations(evidence: Evidence, binding: Binding, sent: readonly Buffer[]): void {
+  const { confirmations } = evidence;
+  if (!binding.requireSignatureConfirmation) {
+    if (confirmations.length > 0)
+      throw violation('The reply has a SignatureConfirmation that the binding does not ask for.');
+    return;
+  }
+  if (confirmations.length === 0)
+    throw violation('The reply has no SignatureConfirmation, and the binding requires one.');
+  const values = confirmations.flatMap((each) => {
+    const value = each.attribute('Value');
+    return value === undefined ? [] : [decodeBase64(value) ?? Buffer.alloc(0)];
+  });
+  if (values.length !== sent.length || !sent.every((own) => values.some((value) => value.equals(own)))) {
+    throw violation(
+      'The reply confirms other signatures than those of our request.',
+      'It answers a different or altered request.',
+    );
+  }
+}
+
+/** Compares what a reply proved with what the binding requires. `sent` holds the request's signature values. */
+export function checkReply(
+  message: SoapMessage,
+  evidence: Evidence,
+  binding: Binding,
+  sent: readonly Buffer[],
+  serviceCertificate: X509Certificate | undefined,
+): void {
+  checkLayout(evidence, binding);
+  checkConfirmations(evidence, binding, sent);
+  if (binding.protection === 'transport') {
+    checkTransportProtection(evidence);
+    return;
+  }
+  // The tokens that a request needs are not asked of its reply.
+  const { token, value } = checkMessageProtection(message, evidence, { ...binding, supportingTokens: [] });
+  if (sent.some((own) => own.equals(value)))
+    throw new WsTrustError('MESSAGE_REPLAYED', 'The reply is our own request, sent back.');
+  if (evidence.signatures.length > 1) throw violation('The reply has more than one signature.');
+  if (binding.protection === 'symmetric') {
+    if (token.kind !== 'requestKey') throw violation("The reply is not signed with the request's key.");
+  } else if (token.kind !== 'x509' || !serviceCertificate?.raw.equals(token.certificate.raw)) {
+    const signer = token.kind === 'x509' ? quote(subjectNameOf(token.certificate)) : 'another key';
+    throw new WsTrustError(
+      'CERTIFICATE_UNTRUSTED',
+      `The reply is signed by ${signer}, not by the service certificate.`,
+    );
+  }
+}

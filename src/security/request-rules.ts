@@ -1,0 +1,150 @@
+import { KeyObject } from 'node:crypto';
+import { WsTrustError } from '../errors.js';
+import type { SoapMessage } from '../soap/message.js';
+import { tokenTypeOf } from '../tokens/names.js';
+import type { Binding, SupportingToken, TokenParameters } from './binding.js';
+import type { Evidence, ReceivedToken, VerifiedSignature } from './evidence.js';
+import { toHeaderOf } from './parts.js';
+import {
+  checkDerivation,
+  checkEncrypted,
+  checkLayout,
+  checkMessageProtection,
+  checkOwnTokenSigned,
+  checkSigned,
+  checkTransportProtection,
+  violation,
+} from './protection-rules.js';
+
+export interface RequestProof {
+  readonly primary: VerifiedSignature | undefined;
+  /** The tokens that the binding asked for, each in its role. They are still to be authenticated. */
+  readonly credentials: readonly ReceivedToken[];
+  /** Other keys that endorsed the message, where the endpoint allows them. */
+  readonly endorsers: readonly ReceivedToken[];
+}
+
+const NAMES: Readonly<Record<ReceivedToken['kind'], string>> = {
+  userName: 'a user name',
+  x509: 'a certificate',
+  issued: 'an issued token',
+  secureConversation: 'a security context token',
+  rsa: 'a bare RSA key',
+  encryptedKey: 'an encrypted key',
+  requestKey: "the request's key",
+};
+
+function checkFits(token: ReceivedToken, wanted: TokenParameters): void {
+  if (token.kind === 'userName' && wanted.kind === 'userName' && token.presented.passwordType !== wanted.passwordType) {
+    throw violation(
+      `The password is sent as ${token.presented.passwordType}, and the binding takes ${wanted.passwordType}.`,
+    );
+  }
+  if (token.kind !== 'issued' || wanted.kind !== 'issued') return;
+  const { keyType, tokenType } = token.token;
+  if (keyType !== wanted.keyType)
+    throw violation(`The token's key type is ${keyType}, and the binding takes ${wanted.keyType}.`);
+  if (wanted.tokenType !== undefined && tokenType !== tokenTypeOf(wanted.tokenType)) {
+    throw violation(`The token's type is ${tokenType}, and the binding takes ${wanted.tokenType}.`);
+  }
+}
+
+function checkPrimaryKey({ token }: VerifiedSignature, binding: Binding): ReceivedToken[] {
+  const wanted = (binding.protectionToken ?? binding.initiatorToken) as TokenParameters;
+  const kind = wanted === binding.protectionToken && wanted.kind === 'x509' ? 'encryptedKey' : wanted.kind;
+  if (token.kind !== kind)
+    throw violation(`The message is signed by ${NAMES[token.kind]}, and the binding takes ${NAMES[kind]}.`);
+  checkFits(token, wanted);
+  return kind === 'encryptedKey' ? [] : [token];
+}
+
+class RequestCheck {
+  private readonly spare: Set<VerifiedSignature>;
+  readonly primary: VerifiedSignature | undefined;
+  readonly credentials: ReceivedToken[];
+
+  constructor(
+    private readonly message: SoapMessage,
+    private readonly evidence: Evidence,
+    private readonly binding: Binding,
+  ) {
+    if (binding.protection === 'transport') checkTransportProtection(evidence);
+    else this.primary = checkMessageProtection(message, evidence, binding);
+    this.credentials = this.primary ? checkPrimaryKey(this.primary, binding) : [];
+    this.spare = new Set(evidence.signatures.filter((each) => each !== this.primary));
+  }
+
+  private checkEndorses(signature: VerifiedSignature): void {
+    const { evidence, primary } = this;
+    const target = primary?.element ?? evidence.timestamp;
+    if (!target) throw violation('An endorsing signature must cover a Timestamp, and the message has none.');
+    checkSigned(evidence, signature, target);
+    if (!primary && signature.token.key instanceof KeyObject)
+      checkSigned(evidence, signature, toHeaderOf(this.message));
+    this.spare.delete(signature);
+  }
+
+  supporting({ token: wanted, signed, encrypted, endorsing }: SupportingToken): void {
+    const { evidence, primary } = this;
+    const signature = endorsing ? [...this.spare].find(({ token }) => token.kind === wanted.kind) : undefined;
+    const token =
+      signature?.token ?? evidence.tokens.find((each) => each.kind === wanted.kind && each !== primary?.token);
+    if (!token)
+      throw new WsTrustError(
+        'CREDENTIALS_MISSING',
+        `The binding requires ${NAMES[wanted.kind]}, and the message has none.`,
+      );
+    checkFits(token, wanted);
+    if (endorsing) {
+      if (!signature)
+        throw new WsTrustError(
+          'PROOF_MISSING',
+          `The message carries ${NAMES[wanted.kind]} but is not signed with its key.`,
+        );
+      this.checkEndorses(signature);
+      checkDerivation(signature, wanted.kind !== 'userName' && wanted.derivedKeys);
+      if (this.binding.protectTokens) checkOwnTokenSigned(evidence, signature);
+    }
+    if (primary && signed) checkSigned(evidence, primary, token.element);
+    if (primary && encrypted) checkEncrypted(evidence, token.element);
+    // A certificate is public, so one that signed nothing says nothing about the sender.
+    if (endorsing || token.kind !== 'x509') this.credentials.push(token);
+  }
+
+  /** Whatever the binding did not ask for is refused, so that nothing unchecked can pass for a credential. */
+  rest(allowedEndorsers: readonly ReceivedToken['kind'][]): ReceivedToken[] {
+    const endorsers: ReceivedToken[] = [];
+    for (const signature of this.spare) {
+      const { token } = signature;
+      if (!allowedEndorsers.includes(token.kind))
+        throw violation(`The message is signed by ${NAMES[token.kind]}, which the binding does not ask for.`);
+      this.checkEndorses(signature);
+      endorsers.push(token);
+    }
+    for (const token of this.evidence.tokens) {
+      if (
+        token.kind === 'x509' ||
+        token.kind === 'encryptedKey' ||
+        this.credentials.includes(token) ||
+        endorsers.includes(token)
+      )
+        continue;
+      throw violation(`The message carries ${NAMES[token.kind]} that the binding does not ask for.`);
+    }
+    if (this.evidence.confirmations.length > 0) throw violation('A request cannot carry a SignatureConfirmation.');
+    return endorsers;
+  }
+}
+
+/** Compares what a request proved with what the binding requires. */
+export function checkRequest(
+  message: SoapMessage,
+  evidence: Evidence,
+  binding: Binding,
+  allowedEndorsers: readonly ReceivedToken['kind'][],
+): RequestProof {
+  checkLayout(evidence, binding);
+  const check = new RequestCheck(message, evidence, binding);
+  for (const token of binding.supportingTokens) check.supporting(token);
+  return { primary: check.primary, credentials: check.credentials, endorsers: check.rest(allowedEndorsers) };
+}

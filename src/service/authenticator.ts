@@ -1,0 +1,198 @@
+import { hash, type X509Certificate } from 'node:crypto';
+import type { CertificateValidator } from '../crypto/certificate-validation.js';
+import { subjectNameOf, thumbprintOf } from '../crypto/certificates.js';
+import type { KeyPair } from '../crypto/keys.js';
+import { sameBytes } from '../crypto/p-sha1.js';
+import { WsTrustError } from '../errors.js';
+import type { Binding } from '../security/binding.js';
+import type { ReceivedToken } from '../security/evidence.js';
+import { acceptNegotiate } from '../security/kerberos.js';
+import { type Clock, checkCreated } from '../security/timestamp.js';
+import type { Store } from '../store/store.js';
+import { decodeBase64 } from '../text.js';
+import { checkAudience, checkLifetime } from '../tokens/conditions.js';
+import type { IssuerKeySource } from '../tokens/issuers.js';
+import { CLAIM_TYPES } from '../tokens/names.js';
+import type { AuthenticToken } from '../tokens/token-signature.js';
+import { type PresentedUserName, passwordDigest } from '../tokens/username-token.js';
+import { ANONYMOUS, localCaller, tokenCaller } from './callers.js';
+import type { Connection } from './connection.js';
+import type { LoginThrottle } from './login-throttle.js';
+import type { Caller, Identity } from './types.js';
+
+/** How a host checks each kind of credential. A kind that it has nothing for is refused. */
+export interface Directory {
+  readonly ownKeys: readonly KeyPair[];
+  readonly issuers: readonly IssuerKeySource[];
+  readonly checkPassword?: ((userName: string, password: string) => Promise<Identity | undefined>) | undefined;
+  readonly findUser?:
+    | ((userName: string) => Promise<(Identity & { readonly password: string }) | undefined>)
+    | undefined;
+  readonly certificates?: CertificateValidator | undefined;
+  readonly kerberos?: { readonly servicePrincipal?: string | undefined } | undefined;
+  /** What is known about a certificate's owner or a Kerberos principal. */
+  identify?(credential: X509Certificate | string): Identity | undefined;
+  audiences(call: Call): readonly string[];
+  /** A last check on a token that is otherwise good, such as for cancellation. */
+  checkToken?(token: AuthenticToken): Promise<void>;
+}
+
+/** What the checks on one request share. */
+export interface Call {
+  readonly path: string;
+  readonly connection: Connection;
+  readonly clock: Clock;
+  readonly store: Store;
+  readonly throttle: LoginThrottle;
+  readonly directory: Directory;
+  readonly replyHeaders: Record<string, string | string[]>;
+}
+
+function notTaken(what: string): WsTrustError {
+  return new WsTrustError('AUTHENTICATION_FAILED', `This endpoint does not take ${what}.`);
+}
+
+export function sameSecret(a: string, b: string): boolean {
+  return sameBytes(hash('sha256', a, 'buffer'), hash('sha256', b, 'buffer'));
+}
+
+export async function markUsed(store: Store, key: string, lifetimeMs: number, what: string): Promise<void> {
+  if (await store.add('replay', key, '', lifetimeMs)) return;
+  throw new WsTrustError('MESSAGE_REPLAYED', `${what} was used before: a replay is refused.`);
+}
+
+async function checkDigest(presented: PresentedUserName, call: Call): Promise<Identity | undefined> {
+  const { userName, password, nonce, created } = presented;
+  if (!call.directory.findUser) throw notTaken('password digests');
+  if (!nonce?.length || created === undefined) {
+    throw new WsTrustError('SECURITY_HEADER_INVALID', 'A password digest needs a Nonce and Created.');
+  }
+  const lifetime = checkCreated('The UsernameToken', created, call.clock);
+  const user = await call.directory.findUser(userName);
+  const expected = passwordDigest(nonce, created, user?.password ?? '');
+  if (!sameSecret(expected, password?.trim() ?? '') || !user?.password) return undefined;
+  // The digest is marked too, since bytes can move between Nonce and Created without changing it.
+  for (const key of [`nonce ${userName} ${nonce.toString('base64')}`, `digest ${expected}`]) {
+    await markUsed(call.store, key, lifetime, "The UsernameToken's nonce");
+  }
+  return user;
+}
+
+export async function authenticateUser(presented: PresentedUserName, call: Call): Promise<Caller> {
+  const { userName, password, passwordType } = presented;
+  const { checkPassword } = call.directory;
+  const identity = await call.throttle.attempt(call.connection.clientAddress, userName, async () => {
+    if (passwordType === 'digest') return checkDigest(presented, call);
+    if (!checkPassword) throw notTaken('user names');
+    // LDAP takes an empty password for an anonymous bind, and reports success.
+    return password && userName ? checkPassword(userName, password) : undefined;
+  });
+  if (!identity) throw new WsTrustError('AUTHENTICATION_FAILED', 'The user name or password is incorrect.');
+  return localCaller('userName', userName, identity);
+}
+
+async function authenticateCertificate(
+  certificate: X509Certificate,
+  chain: readonly X509Certificate[],
+  call: Call,
+): Promise<Caller> {
+  const { directory } = call;
+  if (!directory.certificates) throw notTaken('client certificates');
+  await directory.certificates.validate(certificate, chain, call.clock.now);
+  const known = directory.identify?.(certificate);
+  const claims = { [CLAIM_TYPES.thumbprint]: thumbprintOf(certificate).toString('base64'), ...known?.claims };
+  return localCaller('certificate', subjectNameOf(certificate), { name: known?.name, claims }, certificate);
+}
+
+async function authenticateIssued(token: AuthenticToken, call: Call): Promise<Caller> {
+  const { now, skewMs } = call.clock;
+  checkLifetime(token, now, skewMs);
+  checkAudience(token, call.directory.audiences(call));
+  await call.directory.checkToken?.(token);
+  if (token.oneTimeUse) {
+    await markUsed(
+      call.store,
+      `token ${token.issuer} ${token.id}`,
+      (token.notOnOrAfter as number) + skewMs - now,
+      'The one-time token',
+    );
+  }
+  return tokenCaller(token);
+}
+
+function authorizationOf({ headers }: Connection): { scheme: string; value: string } | undefined {
+  const [, scheme, value = ''] = /^(\S+)\s+(\S+)\s*$/.exec(headers.authorization ?? '') ?? [];
+  return scheme ? { scheme: scheme.toLowerCase(), value } : undefined;
+}
+
+/** The credential that HTTP or TLS carries, if any. */
+export function transportCredentialOf(connection: Connection): Binding['transportCredential'] {
+  const scheme = authorizationOf(connection)?.scheme;
+  if (scheme === 'basic' || scheme === 'negotiate') return scheme === 'basic' ? 'basic' : 'windows';
+  return connection.clientCertificates.length > 0 ? 'certificate' : undefined;
+}
+
+function readBasic(value: string): PresentedUserName {
+  const bytes = decodeBase64(value) ?? Buffer.alloc(0);
+  // .NET Framework sends Latin-1, and everything newer UTF-8.
+  const text = bytes.toString(bytes.equals(Buffer.from(bytes.toString())) ? 'utf8' : 'latin1');
+  const colon = text.indexOf(':');
+  if (colon < 0)
+    throw new WsTrustError('AUTHENTICATION_FAILED', 'The Basic credentials are not base64 of "name:password".');
+  return { userName: text.slice(0, colon), password: text.slice(colon + 1), passwordType: 'text' };
+}
+
+export const CHALLENGES = { basic: 'Basic realm="wstrust", charset="UTF-8"', windows: 'Negotiate' } as const;
+
+async function authenticateTransport(type: NonNullable<Binding['transportCredential']>, call: Call): Promise<Caller> {
+  const { connection, directory, replyHeaders } = call;
+  if (type === 'certificate') {
+    const [certificate, ...chain] = connection.clientCertificates;
+    if (certificate) return authenticateCertificate(certificate, chain, call);
+    throw new WsTrustError('CREDENTIALS_MISSING', 'This endpoint requires a TLS client certificate.', {
+      hint: 'Connect over HTTPS with one.',
+    });
+  }
+  // Stays set, and makes the reply a 401, unless the credential is accepted.
+  replyHeaders['www-authenticate'] = CHALLENGES[type];
+  const given = authorizationOf(connection);
+  if (!given || transportCredentialOf(connection) !== type) {
+    throw new WsTrustError(
+      'CREDENTIALS_MISSING',
+      `This endpoint requires HTTP ${type === 'basic' ? 'Basic' : 'Negotiate'} authentication.`,
+    );
+  }
+  if (type === 'basic') {
+    const caller = await authenticateUser(readBasic(given.value), call);
+    delete replyHeaders['www-authenticate'];
+    return caller;
+  }
+  if (!directory.kerberos) throw notTaken('Kerberos');
+  const { principal, reply } = await acceptNegotiate(given.value, directory.kerberos.servicePrincipal);
+  if (reply) replyHeaders['www-authenticate'] = `Negotiate ${reply}`;
+  else delete replyHeaders['www-authenticate'];
+  return localCaller('windows', principal, directory.identify?.(principal));
+}
+
+/** Checks every credential. The most personal one names the caller: a token, then a user name, then a certificate. */
+export async function authenticate(
+  credentials: readonly ReceivedToken[],
+  binding: Binding,
+  call: Call,
+): Promise<Caller> {
+  const session = credentials.find((token) => token.kind === 'secureConversation');
+  const callers: Caller[] = binding.transportCredential
+    ? [await authenticateTransport(binding.transportCredential, call)]
+    : [];
+  if (session) return (session.state as { caller: Caller }).caller;
+  for (const token of credentials)
+    if (token.kind === 'x509') callers.push(await authenticateCertificate(token.certificate, token.chain, call));
+  for (const token of credentials)
+    if (token.kind === 'userName') callers.push(await authenticateUser(token.presented, call));
+  for (const token of credentials)
+    if (token.kind === 'issued') callers.push(await authenticateIssued(token.token, call));
+  const caller = callers.at(-1) ?? ANONYMOUS;
+  return callers.length > 1
+    ? { ...caller, certificate: callers.findLast((each) => each.certificate)?.certificate }
+    : caller;
+}

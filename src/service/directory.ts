@@ -1,0 +1,102 @@
+import { createCertificateValidator } from '../crypto/certificate-validation.js';
+import { loadKeyPair } from '../crypto/keys.js';
+import { type Binding, clientTokensOf, credentialBindingOf } from '../security/binding.js';
+import {
+  type Credential,
+  clientCertificateFor,
+  issuedTokenOf,
+  TEXT_PASSWORD,
+  takesAnyCredential,
+  withCredential,
+} from '../security/binding-credentials.js';
+import { checkKeys, invalidSetting, toArray } from '../settings.js';
+import { keySourceOf } from '../tokens/issuers.js';
+import { KEY_TYPES } from '../tokens/names.js';
+import { type Directory, sameSecret } from './authenticator.js';
+import { callHook } from './faults.js';
+import type { Identity, ServiceCredentials, ServiceEndpoint } from './types.js';
+
+/** Only `true` or an object accepts, so that a hook which returns a string or a number by mistake refuses. */
+export function identityOf(verdict: unknown): Identity | undefined {
+  if (verdict === true) return {};
+  return typeof verdict === 'object' && verdict !== null && !Array.isArray(verdict) && !(verdict instanceof Error)
+    ? verdict
+    : undefined;
+}
+
+export function directoryOf(credentials: ServiceCredentials, publicUrl: string | undefined): Directory {
+  checkKeys('credentials', credentials, [
+    'serviceCertificate',
+    'authenticateUser',
+    'findUser',
+    'clientCertificateValidation',
+    'trustedIssuers',
+    'audience',
+    'kerberos',
+  ]);
+  const { authenticateUser, clientCertificateValidation, kerberos } = credentials;
+  const issuers = toArray(credentials.trustedIssuers).map(keySourceOf);
+  const audiences = toArray(credentials.audience);
+  if (issuers.length > 0 && audiences.length === 0 && !publicUrl) {
+    throw invalidSetting(
+      'credentials.trustedIssuers needs credentials.audience or publicUrl, to know which tokens are meant for this service.',
+    );
+  }
+  const findUser: Directory['findUser'] =
+    credentials.findUser &&
+    (async (userName) => {
+      const user = await callHook(() => credentials.findUser?.(userName));
+      return typeof user?.password === 'string' ? user : undefined;
+    });
+  const checkPassword: Directory['checkPassword'] = async (userName, password) => {
+    if (authenticateUser) return identityOf(await callHook(() => authenticateUser(userName, password)));
+    const user = await findUser?.(userName);
+    return sameSecret(user?.password ?? '', password) ? user : undefined;
+  };
+  return {
+    ownKeys: toArray(credentials.serviceCertificate).map(loadKeyPair),
+    issuers,
+    findUser,
+    checkPassword: authenticateUser || findUser ? checkPassword : undefined,
+    certificates: clientCertificateValidation && createCertificateValidator(clientCertificateValidation),
+    kerberos: kerberos === true ? {} : kerberos || undefined,
+    audiences: ({ path }) => (audiences.length > 0 ? audiences : [publicUrl + path]),
+  };
+}
+
+/** The setting that a closed binding needs and the directory lacks. */
+function missingFor(outer: Binding, directory: Directory): string | undefined {
+  const binding = credentialBindingOf(outer);
+  const tokens = clientTokensOf(binding);
+  const opensKeys = tokens.some((token) => token.kind === 'issued' && token.keyType === 'symmetric');
+  if ((binding.protection !== 'transport' || opensKeys) && directory.ownKeys.length === 0) return 'serviceCertificate';
+  const carried = { basic: 'userName', certificate: 'x509', windows: 'windows', none: undefined }[
+    binding.transportCredential ?? 'none'
+  ];
+  const needs = (kind: string): boolean => carried === kind || tokens.some((token) => token.kind === kind);
+  if (tokens.some((token) => token.kind === 'userName' && token.passwordType === 'digest') && !directory.findUser)
+    return 'findUser';
+  if (needs('userName') && !directory.checkPassword) return 'authenticateUser';
+  if (needs('x509') && !directory.certificates) return 'clientCertificateValidation';
+  if (needs('issued') && directory.issuers.length === 0) return 'trustedIssuers';
+  return needs('windows') && !directory.kerberos ? 'kerberos' : undefined;
+}
+
+/** The closed bindings that an endpoint stands for, as its WSDL lists them. Fails if it could accept no one. */
+export function alternativesOf({ path, binding }: ServiceEndpoint, directory: Directory): Binding[] {
+  const credentials: Credential[] = [TEXT_PASSWORD, clientCertificateFor(binding), ...KEY_TYPES.map(issuedTokenOf)];
+  const open = takesAnyCredential(binding);
+  const keyless = (each: Credential): boolean =>
+    each.kind === 'userName' || (each.kind === 'issued' && each.keyType === 'bearer');
+  const usable = credentials.filter(
+    (each) => binding.includeTimestamp || binding.protection !== 'transport' || keyless(each),
+  );
+  const candidates = open ? usable.map((each) => withCredential(binding, each)) : [binding];
+  const alternatives = candidates.filter((each) => !missingFor(each, directory));
+  if (alternatives.length > 0) return alternatives;
+  const missing = [...new Set(candidates.map((each) => `credentials.${missingFor(each, directory)}`))];
+  throw invalidSetting(
+    `The endpoint ${path} needs ${missing.join(' or ')}.`,
+    open ? 'For anonymous callers, set clientCredentialType to "none" on its binding.' : undefined,
+  );
+}

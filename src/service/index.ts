@@ -1,0 +1,20 @@
+export { fileStore } from '../store/file-store.js';
+export { memoryStore } from '../store/memory-store.js';
+export { redisStore } from '../store/redis-store.js';
+export type { Store, StoreSection } from '../store/store.js';
+export { soapService } from './plugin.js';
+export type {
+  Authorization,
+  Caller,
+  DispatchMessageInspector,
+  DispatchRuntime,
+  ErrorHandler,
+  Identity,
+  Operation,
+  OperationContext,
+  OperationHandler,
+  ServiceBehavior,
+  ServiceCredentials,
+  ServiceEndpoint,
+  ServiceOptions,
+} from './types.js';

@@ -1,0 +1,63 @@
+import type { KeyObject } from 'node:crypto';
+import { ds } from '../crypto/algorithms.js';
+import type { KeyPair } from '../crypto/keys.js';
+import { SUITES } from '../crypto/suites.js';
+import type { X509Parameters } from '../security/binding.js';
+import type { ReceivedToken } from '../security/evidence.js';
+import { type HeaderPlan, writeSecurityHeader } from '../security/header-writer.js';
+import { certificateToken, encryptedKeyReference, wrappedKeyToken } from '../security/outgoing-tokens.js';
+import type { SoapMessage } from '../soap/message.js';
+import { assertionReference, certificateReference, readKeyReference, refersTo } from '../tokens/references.js';
+import { contextReference } from '../tokens/security-context.js';
+import type { XmlElement } from '../xml/element.js';
+import type { VerifiedRequest } from './request-security.js';
+
+/** How a reply names the token that signed its request, without carrying it. */
+function referenceTo(token: ReceivedToken, { binding }: VerifiedRequest): XmlElement {
+  if (token.kind === 'secureConversation') return contextReference(binding.trustVersion, token.id);
+  if (token.kind === 'x509')
+    return certificateReference(token.certificate, (binding.initiatorToken as X509Parameters).reference);
+  if (token.kind === 'issued') return assertionReference(token.token.tokenType as 'saml11' | 'saml20', token.token.id);
+  return encryptedKeyReference(token.element as XmlElement);
+}
+
+/** During a change of certificate, a client gets its answer from the one that it encrypted for. */
+function ownKeyFor({ evidence }: VerifiedRequest, ownKeys: readonly KeyPair[]): KeyPair {
+  const keyInfo = evidence.tokens.find(({ kind }) => kind === 'encryptedKey')?.element?.child('KeyInfo', ds.uri);
+  const reference = keyInfo && readKeyReference(keyInfo);
+  return ownKeys.find(({ certificate }) => reference && refersTo(reference, certificate)) ?? (ownKeys[0] as KeyPair);
+}
+
+function planFor(request: VerifiedRequest, ownKeys: readonly KeyPair[]): HeaderPlan {
+  const { binding, primary, evidence } = request;
+  const confirmations = binding.requireSignatureConfirmation
+    ? evidence.signatures.map(({ value }) => value)
+    : undefined;
+  if (!primary) return { supporting: [], confirmations };
+  const reference = referenceTo(primary.token, request);
+  if (!binding.recipientToken) {
+    const token = { reference, key: primary.token.key, derive: binding.protectionToken?.derivedKeys };
+    return { signing: token, encryption: token, supporting: [], confirmations };
+  }
+  const { keyBytes } = SUITES[binding.algorithmSuite].cipher;
+  return {
+    signing: certificateToken(ownKeyFor(request, ownKeys), { ...binding.recipientToken, included: false }),
+    encryption: wrappedKeyToken(
+      primary.token.key as KeyObject,
+      reference,
+      keyBytes,
+      binding.initiatorToken?.derivedKeys ?? false,
+    ),
+    supporting: [],
+    confirmations,
+  };
+}
+
+export function secureReply(
+  reply: SoapMessage,
+  request: VerifiedRequest,
+  ownKeys: readonly KeyPair[],
+  now: number,
+): void {
+  writeSecurityHeader(reply, request.binding, planFor(request, ownKeys), now);
+}

@@ -1,0 +1,173 @@
+import type { X509Certificate } from 'node:crypto';
+import type { CertificateValidation } from '../crypto/certificate-validation.js';
+import type { KeyPairSource } from '../crypto/keys.js';
+import type { Binding, MessageProtectionOrder } from '../security/binding.js';
+import type { SoapFault } from '../soap/fault.js';
+import type { SoapMessage } from '../soap/message.js';
+import type { Store } from '../store/store.js';
+import type { AuthenticationMethod, Claims } from '../tokens/contents.js';
+import type { TrustedIssuer } from '../tokens/issuers.js';
+import type { XmlElement } from '../xml/element.js';
+import type { QualifiedName } from '../xml/names.js';
+import type { XmlLimits } from '../xml/parser.js';
+
+export type Awaitable<T> = T | Promise<T>;
+
+/** Who made the call, as far as the message proved it. */
+export interface Caller {
+  readonly credential: 'userName' | 'certificate' | 'issuedToken' | 'windows' | 'none';
+  /** The user name, certificate subject, token subject or Kerberos principal. */
+  readonly name: string | undefined;
+  /** For an issued token: who vouches for the name and claims. */
+  readonly issuer: string | undefined;
+  readonly claims: Claims;
+  /** Who acts for the caller, the latest first. */
+  readonly actors: readonly string[];
+  readonly authenticationMethod: AuthenticationMethod;
+  /** A trusted certificate whose key the caller proved. */
+  readonly certificate: X509Certificate | undefined;
+}
+
+export type ClaimValues = Readonly<Record<string, string | readonly string[]>>;
+
+/** What a directory knows about someone. */
+export interface Identity {
+  /** Replaces the name that the credential gave. */
+  readonly name?: string | undefined;
+  readonly claims?: ClaimValues | undefined;
+}
+
+/** A service takes each kind of credential for which it is given a way to check it. */
+export interface ServiceCredentials {
+  /** Decrypts requests and signs replies. Give several while changing over to a new one. */
+  readonly serviceCertificate?: KeyPairSource | readonly KeyPairSource[] | undefined;
+  /** Checks a text password or HTTP Basic. Only `true` or an identity accepts. */
+  readonly authenticateUser?:
+    | ((userName: string, password: string) => Awaitable<Identity | boolean | undefined>)
+    | undefined;
+  /** Looks a user's password up, which a password digest needs. It checks text passwords too, unless the above does. */
+  readonly findUser?:
+    | ((userName: string) => Awaitable<(Identity & { readonly password: string }) | undefined>)
+    | undefined;
+  readonly clientCertificateValidation?: CertificateValidation | undefined;
+  readonly trustedIssuers?: TrustedIssuer | readonly TrustedIssuer[] | undefined;
+  /** What an issued token must be for. Default: the endpoint's address under `publicUrl`. */
+  readonly audience?: string | readonly string[] | undefined;
+  /** Accepts HTTP Negotiate, with the keytab that KRB5_KTNAME names. */
+  readonly kerberos?: boolean | { readonly servicePrincipal?: string | undefined } | undefined;
+}
+
+export interface OperationContext {
+  readonly caller: Caller;
+  /** The request, verified and decrypted. Only the parts that the binding signs are protected. */
+  readonly request: SoapMessage;
+}
+
+/** Gets the element in the Body, and returns the reply's: an element, XML text, or nothing. */
+export type OperationHandler = (
+  body: XmlElement,
+  context: OperationContext,
+) => Awaitable<XmlElement | string | undefined | void>;
+
+/** Every part that is given must hold. Within a list, one match is enough. */
+export type Authorization =
+  | {
+      readonly names?: readonly string[] | undefined;
+      readonly roles?: readonly string[] | undefined;
+      readonly claims?: ClaimValues | undefined;
+    }
+  | ((caller: Caller) => Awaitable<boolean>);
+
+export interface DeclaredFault {
+  readonly name: string;
+  /** The element in the fault's Detail. */
+  readonly element: QualifiedName;
+  readonly action?: string | undefined;
+}
+
+export interface Operation {
+  readonly handler: OperationHandler;
+  /** Its name in the WSDL. Default: the end of the action. */
+  readonly name?: string | undefined;
+  /** Default: the action with `Response` added. */
+  readonly replyAction?: string | undefined;
+  /** Answers 202 with no message. */
+  readonly oneWay?: boolean | undefined;
+  /** The element that the Body must hold. */
+  readonly input?: QualifiedName | undefined;
+  readonly output?: QualifiedName | undefined;
+  readonly faults?: readonly DeclaredFault[] | undefined;
+  readonly authorize?: Authorization | undefined;
+}
+
+export interface ServiceEndpoint {
+  readonly path: string;
+  readonly binding: Binding;
+  /** The name of its port in the WSDL. */
+  readonly name?: string | undefined;
+}
+
+/** Sees each request after it is verified and each reply before it is secured, and may change both. */
+export interface DispatchMessageInspector<State = unknown> {
+  afterReceiveRequest?(request: SoapMessage, caller: Caller): Awaitable<State>;
+  beforeSendReply?(reply: SoapMessage, correlationState: State): Awaitable<void>;
+  /** The mustUnderstand headers that it handles. */
+  readonly understoodHeaders?: readonly QualifiedName[] | undefined;
+}
+
+/** Turns what an operation threw into a fault. `undefined` passes it on; at the end it is an internal error. */
+export type ErrorHandler = (error: unknown, context: OperationContext) => Awaitable<SoapFault | undefined>;
+
+export interface DispatchRuntime {
+  readonly messageInspectors: DispatchMessageInspector[];
+  readonly errorHandlers: ErrorHandler[];
+}
+
+/** Applied to every endpoint at start-up, in WCF's three steps. */
+export interface ServiceBehavior {
+  validate?(endpoint: ServiceEndpoint): void;
+  addBindingParameters?(
+    endpoint: ServiceEndpoint,
+    parameters: { messageProtectionOrder?: MessageProtectionOrder },
+  ): void;
+  applyDispatchBehavior?(endpoint: ServiceEndpoint, runtime: DispatchRuntime): void;
+}
+
+/** What a service and an STS both need to know about where they run. */
+export interface HostingOptions {
+  /** Where clients reach this server, such as `https://example.com`. Metadata uses it, and a signed To must match it. */
+  readonly publicUrl?: string | undefined;
+  /** Takes metadata addresses from the request's Host header, with these ports where it names none for a scheme. */
+  readonly useRequestHeaders?:
+    | boolean
+    | { readonly http?: number | undefined; readonly https?: number | undefined }
+    | undefined;
+  /** Addresses or CIDR ranges whose Forwarded and X-Forwarded headers are believed. */
+  readonly trustedProxies?: readonly string[] | undefined;
+  /** Accepts passwords and bearer tokens over plain HTTP from any address, for a proxy that ends TLS. */
+  readonly allowInsecureTransport?: boolean | undefined;
+  /** Default 300. */
+  readonly clockSkewSeconds?: number | undefined;
+  readonly limits?: XmlLimits | undefined;
+}
+
+export interface ServiceOptions extends HostingOptions {
+  readonly endpoints: readonly ServiceEndpoint[];
+  /** By action. */
+  readonly operations: Readonly<Record<string, OperationHandler | Operation>>;
+  readonly credentials?: ServiceCredentials | undefined;
+  readonly behaviors?: readonly ServiceBehavior[] | undefined;
+  /** Applies to every operation, besides its own rule. */
+  readonly authorize?: Authorization | undefined;
+  /** The service's name and namespace in the WSDL. */
+  readonly name?: string | undefined;
+  readonly namespace?: string | undefined;
+  /** `xs:schema` elements for the WSDL. Without them, its messages take any content. */
+  readonly schemas?: readonly (string | XmlElement)[] | undefined;
+  /** Serves `?wsdl` and `/mex` at each endpoint. Default true. */
+  readonly publishMetadata?: boolean | undefined;
+  /** Holds replay marks and sessions. Default: this process's memory. */
+  readonly store?: Store | undefined;
+  /** How long a secure conversation's key lasts. Default 54,000, WCF's 15 hours. */
+  readonly sessionLifetimeSeconds?: number | undefined;
+}
