@@ -32,7 +32,7 @@ function readSuite(binding: Assertion, inside: Assertions): Pick<Binding, 'algor
 }
 
 function readLayout(layout: Assertion | undefined): SecurityHeaderLayout {
-  const names = ['Strict', 'Lax', 'LaxTimestampFirst', 'LaxTimestampLast', 'LaxTsFirst', 'LaxTsLast'];
+  const names = ['Strict', 'Lax', 'LaxTsFirst', 'LaxTsLast'];
   const name = layout && readNested(layout, (inside) => inside.one(...names))?.element.localName;
   return (name?.replace('Ts', 'Timestamp') ?? 'Lax') as SecurityHeaderLayout;
 }

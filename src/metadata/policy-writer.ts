@@ -106,7 +106,8 @@ function securityBinding(binding: Binding): XmlElement {
   const { algorithmSuite, signatureHash, messageProtectionOrder: order } = binding;
   const suite = nested(sp, 'AlgorithmSuite', (algorithmSuite.includes('GCM') ? cxf : sp)(algorithmSuite));
   if (signatureHash) suite.setAttribute('signatureHash', signatureHash, extension);
-  const common = [suite, nested(sp, 'Layout', sp(binding.layout)), binding.includeTimestamp && sp('IncludeTimestamp')];
+  const layout = nested(sp, 'Layout', sp(binding.layout.replace('Timestamp', 'Ts')));
+  const common = [suite, layout, binding.includeTimestamp && sp('IncludeTimestamp')];
   if (binding.protection === 'transport') {
     return nested(sp, 'TransportBinding', nested(sp, 'TransportToken', httpsToken(binding)), common);
   }
@@ -122,7 +123,8 @@ function securityBinding(binding: Binding): XmlElement {
     order === 'EncryptBeforeSign' && sp('EncryptBeforeSigning'),
     order === 'SignBeforeEncryptAndEncryptSignature' && sp('EncryptSignature'),
     binding.protectTokens && sp('ProtectTokens'),
-    sp('OnlySignEntireHeadersAndBody'),
+    // A selector can sign something inside the Body or a header.
+    binding.signedParts.elements.length === 0 && sp('OnlySignEntireHeadersAndBody'),
   );
 }
 

@@ -7,7 +7,7 @@ import { x509Data } from '../tokens/references.js';
 import { requestAction, policy2004 as wsp } from '../trust/versions.js';
 import type { XmlContent, XmlElement } from '../xml/element.js';
 import { checkName, type QualifiedName } from '../xml/names.js';
-import { HTTP_TRANSPORT, WSDL_SOAP, wsaw, wsdl, wsid, xs } from './names.js';
+import { HTTP_TRANSPORT, WSDL_SOAP, wsam, wsaw, wsdl, wsid, xs } from './names.js';
 import { completionsOf, endpointAssertions, partAssertions, policyOf, writePolicy } from './policy-writer.js';
 
 export interface OperationDescription {
@@ -50,6 +50,9 @@ export interface ServiceDescription {
 
 const isIssue = ({ action }: OperationDescription): boolean =>
   action === requestAction('1.3', 'Issue') || action === requestAction('2005', 'Issue');
+
+const isUserNameOverTls = ({ protection, supportingTokens }: Binding): boolean =>
+  protection === 'transport' && supportingTokens.some(({ token }) => token.kind === 'userName');
 
 function anyContent(name: string): XmlElement {
   const any = xs('any', { minOccurs: '0', maxOccurs: 'unbounded', processContents: 'lax' });
@@ -110,7 +113,8 @@ class Definitions {
     const { input = { namespace, localName: name }, output = { namespace, localName: `${name}Response` } } = operation;
     const use = (kind: string, message: string, uri: string | undefined, fault?: string): XmlElement => {
       const element = wsdl(kind, { name: fault, message });
-      return uri === undefined ? element : element.setAttribute('Action', uri, wsaw);
+      // AD FS publishes the first of these, and CXF's STS client looks for the second.
+      return uri === undefined ? element : element.setAttribute('Action', uri, wsaw).setAttribute('Action', uri, wsam);
     };
     const stem = `${contract}_${checkName(name)}`;
     return wsdl(
@@ -150,19 +154,21 @@ class Definitions {
     const soap = WSDL_SOAP[version];
     const name = this.unique('port', endpoint.name);
     const policy = this.attach(name, alternatives);
-    // ADAL and MSAL look at the first operation only, and take the trust version from it.
+    // MSAL looks at the first operation only, and takes the trust version from it.
     const issue = requestAction(alternatives[0]?.trustVersion ?? '1.3', 'Issue');
     const rank = (each: OperationDescription): number => (each.action === issue ? 0 : isIssue(each) ? 1 : 2);
+    // ADAL looks at one soapAction, in no set order, so on its ports only Issue has one. The port type has them all.
+    const forAdal = version === '1.2' && contract.operations.some(isIssue) && alternatives.some(isUserNameOverTls);
     const body = (kind: string): XmlElement => wsdl(kind, policy.message(), soap('body', { use: 'literal' }));
     const fault = ({ name }: FaultDescription): XmlElement =>
       wsdl('fault', { name }, policy.message(), soap('fault', { name, use: 'literal' }));
     const operations = contract.operations
       .toSorted((a, b) => rank(a) - rank(b))
-      .map(({ name, action, replyAction, faults = [] }) =>
+      .map(({ name, action, replyAction, faults = [] }, index) =>
         wsdl(
           'operation',
           { name },
-          soap('operation', { soapAction: action, style: 'document' }),
+          soap('operation', { soapAction: forAdal && index > 0 ? undefined : action, style: 'document' }),
           body('input'),
           replyAction !== undefined && [body('output'), faults.map(fault)],
         ),
@@ -204,7 +210,7 @@ class Definitions {
       wsdl('service', { name }, this.ports),
     );
     for (const [uri, prefix] of this.prefixes) root.declare(prefix, uri);
-    for (const { prefix, uri } of [wsp, wsaw, WSDL_SOAP['1.1'], WSDL_SOAP['1.2']]) root.declare(prefix, uri);
+    for (const { prefix, uri } of [wsp, wsam, wsaw, WSDL_SOAP['1.1'], WSDL_SOAP['1.2']]) root.declare(prefix, uri);
     return root;
   }
 }
