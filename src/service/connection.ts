@@ -56,7 +56,7 @@ export class Connection {
     private readonly hosting: Hosting,
   ) {
     this.headers = request.headers;
-    this.socket = request.socket;
+    this.socket = request.socket as TLSSocket;
     this.viaProxy = hosting.isProxy(this.peer);
   }
 

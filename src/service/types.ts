@@ -67,7 +67,7 @@ export interface OperationContext {
 export type OperationHandler = (
   body: XmlElement,
   context: OperationContext,
-) => Awaitable<XmlElement | string | undefined | void>;
+) => Awaitable<XmlElement | string | undefined> | Awaitable<void>;
 
 /** Every part that is given must hold. Within a list, one match is enough. */
 export type Authorization =

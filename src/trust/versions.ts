@@ -47,7 +47,7 @@ export function keyTypeOf(uri: string | undefined): KeyType | undefined {
   return KEY_TYPES.find((type) => uri === TRUST['1.3'].keyTypes[type] || uri === TRUST['2005'].keyTypes[type]);
 }
 
-export function requestAction(version: TrustVersion, type: RequestType): string {
+export function requestAction(version: TrustVersion, type: RequestType | 'BatchIssue'): string {
   return `${TRUST[version].t.uri}/RST/${type}`;
 }
 

@@ -1,0 +1,117 @@
+import { redactHeader, redactXml } from '../security/redaction.js';
+import { checkKeys, invalidSetting, toArray } from '../settings.js';
+import { headerValue } from '../soap/http-binding.js';
+import type { XmlElement } from '../xml/element.js';
+import { charsetOf } from '../xml/encoding.js';
+import { toElement } from '../xml/parser.js';
+import type { EndpointBehavior } from './behavior.js';
+import { basicHeader } from './channel.js';
+import { insecureTransport } from './channel-setup.js';
+import { CookieJar } from './cookie-jar.js';
+import type { HttpResponse } from './http.js';
+import { type Supplied, supply, type UserNameCredential, UserNameSecurityTokenProvider } from './token-providers.js';
+
+/** Headers that differ on every call. Any other may say who is calling, so it keeps cached tokens apart. */
+const PER_CALL = /^(traceparent|tracestate|baggage|date|x-b3-.*|.*(request|correlation|trace)-id)$/;
+
+function checkHeaders(headers: Readonly<Record<string, string>>): [string, string][] {
+  return Object.entries(headers).map(([name, value]) => {
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name) || typeof value !== 'string' || /[^\t -~\u00a0-\u00ff]/.test(value)) {
+      throw invalidSetting('An HTTP header has a name or a value that HTTP cannot carry, such as a line break.');
+    }
+    return [name.toLowerCase(), value];
+  });
+}
+
+/** Adds HTTP headers to every request. */
+export function httpHeaders(headers: Supplied<Readonly<Record<string, string>>>): EndpointBehavior {
+  if (typeof headers !== 'function') checkHeaders(headers);
+  const entries = async (context: unknown): Promise<[string, string][]> => checkHeaders(await supply(headers, context));
+  return {
+    applyClientBehavior({ address }, runtime) {
+      runtime.callerKeys.push(async (context) =>
+        JSON.stringify((await entries(context)).filter(([name]) => !PER_CALL.test(name))),
+      );
+      runtime.httpInspectors.push({
+        async beforeSend(request, context) {
+          for (const [name, value] of await entries(context)) {
+            if (name === 'authorization' && !runtime.isSecureTransport) throw insecureTransport(address);
+            request.headers[name] = value;
+          }
+        },
+      });
+    },
+  };
+}
+
+/** Sends HTTP Basic authorization with every request, whatever the binding. */
+export function basicAuthorization(credential: Supplied<UserNameCredential>): EndpointBehavior {
+  const provider = new UserNameSecurityTokenProvider(credential);
+  return httpHeaders(async (context) => ({ authorization: basicHeader(await provider.getToken({ context })) }));
+}
+
+/** Keeps the cookies that an endpoint sets, and sends them back. All callers of one client share them. */
+export function cookies(): EndpointBehavior {
+  const jar = new CookieJar();
+  return {
+    applyClientBehavior(_endpoint, runtime) {
+      runtime.httpInspectors.push({
+        beforeSend({ url, headers }) {
+          const all = [...toArray(headers.cookie), ...jar.cookiesFor(new URL(url))];
+          if (all.length > 0) headers.cookie = all.join('; ');
+        },
+        afterReceive({ headers }, { url }) {
+          for (const line of toArray(headers['set-cookie'])) jar.store(line, new URL(url));
+        },
+      });
+    },
+  };
+}
+
+type Headers = string | XmlElement | readonly (string | XmlElement)[];
+
+/** Adds SOAP headers to every request. Name them in the binding's `signedParts` or `encryptedParts` to protect them. */
+export function soapHeaders(
+  headers: Supplied<Headers>,
+  options: { readonly mustUnderstand?: boolean | undefined } = {},
+): EndpointBehavior {
+  checkKeys('soapHeaders', options, ['mustUnderstand']);
+  const elementsOf = (given: Headers): XmlElement[] => toArray(given).map((each) => toElement(each));
+  const source = typeof headers === 'function' ? headers : elementsOf(headers);
+  return {
+    applyClientBehavior(_endpoint, runtime) {
+      // Every call in a session carries its own headers, but a token from an STS may depend on them.
+      if (typeof source === 'function')
+        runtime.tokenKeys.push(async (context) => elementsOf(await source(context)).join(''));
+      runtime.messageInspectors.push({
+        async beforeSendRequest(request, context) {
+          for (const header of elementsOf(await supply<Headers>(source, context))) request.addHeader(header, options);
+        },
+      });
+    },
+  };
+}
+
+function describe(firstLine: string, headers: HttpResponse['headers'], body: string): string {
+  const lines = Object.entries(headers).flatMap(([name, value]) =>
+    toArray(value).map((each) => `${name}: ${redactHeader(name, each)}`),
+  );
+  // A terminal would act on these.
+  return [firstLine, ...lines, '', body, ''].join('\n').replace(/[\u007f-\u009f\u202a-\u202e\u2066-\u2069]/g, '\ufffd');
+}
+
+/** Writes each HTTP exchange as it is on the wire, without passwords, keys or usable tokens. Default: standard error. */
+export function trace(write: (text: string) => void = (text) => process.stderr.write(text)): EndpointBehavior {
+  return {
+    applyClientBehavior(_endpoint, runtime) {
+      runtime.httpInspectors.push({
+        beforeSend: ({ url, headers, body = '' }) => void write(describe(`> POST ${url}`, headers, redactXml(body))),
+        afterReceive({ status, headers, body }) {
+          write(
+            describe(`< HTTP ${status}`, headers, redactXml(body, charsetOf(headerValue(headers, 'content-type')))),
+          );
+        },
+      });
+    },
+  };
+}

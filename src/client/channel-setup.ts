@@ -1,0 +1,59 @@
+import { WsTrustError } from '../errors.js';
+import { type Binding, credentialBindingOf } from '../security/binding.js';
+import { checkBinding, withProtectionOrder } from '../security/binding-credentials.js';
+import { needsSecureTransport } from '../security/transport-rule.js';
+import { checkKeys, invalidSetting } from '../settings.js';
+import type { BindingParameters, ClientEndpoint, ClientRuntime, EndpointBehavior } from './behavior.js';
+import { bindingFor, type CredentialSources, checkCredentials } from './credentials.js';
+
+export function insecureTransport(address: string): WsTrustError {
+  return new WsTrustError('INSECURE_TRANSPORT', `A credential would travel in the clear to ${address}.`, {
+    hint: 'Use https, a symmetric or asymmetric binding, or allowInsecureTransport (--allow-insecure-transport).',
+  });
+}
+
+/** Runs the behaviors' first two steps. */
+export function bindingParametersOf(
+  endpoint: ClientEndpoint,
+  behaviors: readonly EndpointBehavior[],
+): BindingParameters {
+  if (!Array.isArray(behaviors)) throw invalidSetting('Behaviors must be a list.');
+  for (const behavior of behaviors) {
+    if (!behavior?.validate && !behavior?.addBindingParameters && !behavior?.applyClientBehavior) {
+      throw invalidSetting(
+        'A behavior needs validate, addBindingParameters or applyClientBehavior.',
+        'Credentials go in new ClientCredentials({ … }).',
+      );
+    }
+    behavior.validate?.(endpoint);
+  }
+  const parameters: BindingParameters = {};
+  for (const behavior of behaviors) behavior.addBindingParameters?.(endpoint, parameters);
+  checkKeys('The binding parameters', parameters, ['credentials', 'messageProtectionOrder']);
+  return parameters;
+}
+
+/** Applies the behaviors, and refuses at once whatever could not work later. */
+export function setUpChannel(
+  given: ClientEndpoint,
+  behaviors: readonly EndpointBehavior[],
+  isSecureTransport: boolean,
+): { binding: Binding; sources: CredentialSources; runtime: ClientRuntime } {
+  const { address } = given;
+  checkBinding(given.binding);
+  const { credentials: sources = {}, messageProtectionOrder: order } = bindingParametersOf(given, behaviors);
+  const binding = order === undefined ? given.binding : withProtectionOrder(given.binding, order);
+  checkCredentials(binding, sources, /^https:/i.test(address));
+  const closed = credentialBindingOf(bindingFor(binding, sources));
+  const hasCredential = closed.supportingTokens.length > 0 || closed.transportCredential !== undefined;
+  if (hasCredential && needsSecureTransport(closed) && !isSecureTransport) throw insecureTransport(address);
+  const runtime: ClientRuntime = {
+    messageInspectors: [],
+    httpInspectors: [],
+    callerKeys: [],
+    tokenKeys: [],
+    isSecureTransport,
+  };
+  for (const behavior of behaviors) behavior.applyClientBehavior?.({ address, binding }, runtime);
+  return { binding, sources, runtime };
+}

@@ -1,0 +1,177 @@
+import type { Dispatcher } from 'undici';
+import { thumbprintOf } from '../crypto/certificates.js';
+import { type CertificateSource, type KeyPair, loadCertificates } from '../crypto/keys.js';
+import { messageOf, quote, WsTrustError } from '../errors.js';
+import { isLoopback } from '../security/transport-rule.js';
+import { invalidSetting, toArray } from '../settings.js';
+import { checkLimits, DEFAULT_MAX_BYTES, tooLarge, type XmlLimits } from '../xml/parser.js';
+
+export interface HttpOptions {
+  /** The certificates to trust for TLS, in place of Node's. */
+  readonly ca?: CertificateSource | readonly CertificateSource[] | undefined;
+  /** A proxy's URL, or false for none. Default: HTTP_PROXY, HTTPS_PROXY and NO_PROXY. */
+  readonly proxy?: string | false | undefined;
+  /** Lets passwords and bearer tokens go over plain HTTP to another machine. */
+  readonly allowInsecureTransport?: boolean | undefined;
+  readonly limits?: XmlLimits | undefined;
+}
+
+export const HTTP_SETTINGS = ['ca', 'proxy', 'allowInsecureTransport', 'limits'] as const;
+
+export interface HttpRequest {
+  readonly url: string;
+  /** Names are in lower case. */
+  readonly headers: Record<string, string | string[] | undefined>;
+  readonly body?: string | undefined;
+}
+
+export interface HttpResponse {
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string | string[] | undefined>>;
+  readonly body: Uint8Array;
+}
+
+export function checkUrl(setting: string, address: string): URL {
+  const url = URL.canParse(address) ? new URL(address) : undefined;
+  if (url?.username || url?.password) throw invalidSetting(`${setting} must not hold a user name or password.`);
+  if (url && /^https?:$/.test(url.protocol)) return url;
+  throw invalidSetting(
+    `${setting} must be an http or https URL, not ${quote(String(address).replace(/^[^@]*@/, '…@'))}.`,
+  );
+}
+
+const TLS_CODES = /^ERR_(TLS|SSL)_|CERT|SELF_SIGNED|UNABLE_TO_(VERIFY|GET)|^EPROTO$/;
+const MAX_AGENTS = 32;
+
+function networkError(cause: unknown, url: URL): WsTrustError {
+  const first = cause instanceof AggregateError ? cause.errors[0] : cause;
+  const code = String((first as NodeJS.ErrnoException | undefined)?.code);
+  if (code === 'UND_ERR_INVALID_ARG') {
+    return new WsTrustError('MESSAGE_INVALID', `The HTTP request cannot be sent: ${messageOf(cause)}.`, {
+      hint: 'An HTTP header cannot hold a line break or a control character.',
+    });
+  }
+  if (TLS_CODES.test(code)) {
+    const plain = /WRONG_VERSION|PACKET_LENGTH/.test(code);
+    const reason = plain
+      ? 'the server does not speak TLS'
+      : ((first as { reason?: string }).reason ?? messageOf(first));
+    const hint = plain
+      ? 'Use http://, or the HTTPS port.'
+      : "Give the server's CA certificate as ca (--ca), and use a host name that its certificate has.";
+    return new WsTrustError('TLS_FAILED', `TLS to ${url.host} failed: ${reason}.`, { hint, cause });
+  }
+  const reason =
+    { ECONNREFUSED: 'the connection was refused', ENOTFOUND: 'the host name is unknown' }[code] ?? messageOf(first);
+  return new WsTrustError('CONNECTION_FAILED', `Cannot reach ${url.origin}: ${reason}.`, {
+    hint: 'Check that the server is running, and its scheme, host and port.',
+    cause,
+  });
+}
+
+/** Sends requests with verified TLS. It follows no redirect, and reads no more than the size limit. */
+export class HttpClient {
+  readonly limits: XmlLimits;
+  private readonly ca: string[] | undefined;
+  private readonly agents = new Map<string, Dispatcher>();
+
+  constructor(private readonly options: HttpOptions) {
+    this.limits = checkLimits(options.limits);
+    this.ca = options.ca === undefined ? undefined : toArray(options.ca).flatMap(loadCertificates).map(String);
+    if (options.proxy && !URL.canParse(options.proxy)) throw invalidSetting('proxy must be a URL, or false.');
+  }
+
+  /** What is meant for this machine never goes to a proxy elsewhere, unless that proxy was named in code. */
+  private proxyFor(url: URL): string | undefined {
+    const { proxy } = this.options;
+    if (proxy !== undefined) return proxy || undefined;
+    const { env } = process;
+    const plain = env.http_proxy || env.HTTP_PROXY;
+    const given = url.protocol === 'https:' ? env.https_proxy || env.HTTPS_PROXY || plain : plain;
+    if (!given) return undefined;
+    const found = given.includes('://') ? given : `http://${given}`;
+    if (!URL.canParse(found)) throw invalidSetting('HTTP_PROXY or HTTPS_PROXY is not a URL.');
+    return isLoopback(url.hostname) && !isLoopback(new URL(found).hostname) ? undefined : found;
+  }
+
+  /** Whether a secret may be sent to this address in the clear. */
+  isSecure(url: URL): boolean {
+    if (url.protocol === 'https:' || this.options.allowInsecureTransport === true) return true;
+    const proxy = this.proxyFor(url);
+    return isLoopback(url.hostname) && (!proxy || isLoopback(new URL(proxy).hostname));
+  }
+
+  private async agentFor(url: URL, identity: KeyPair | undefined): Promise<Dispatcher> {
+    // Loaded on first use, since a program that only verifies tokens never needs it.
+    const { Agent, EnvHttpProxyAgent } = await import('undici');
+    const proxy = this.proxyFor(url);
+    // A connection belongs to the certificate that opened it, so callers never share one.
+    const key = `${proxy} ${identity && thumbprintOf(identity.certificate).toString('hex')}`;
+    let agent = this.agents.get(key);
+    if (agent) return agent;
+    const tls = {
+      ca: this.ca,
+      cert: identity && [identity.certificate, ...identity.chain].join(''),
+      key: identity?.privateKey.export({ type: 'pkcs8', format: 'pem' }),
+    };
+    const noProxy = this.options.proxy ? { noProxy: '' } : {};
+    agent = proxy
+      ? new EnvHttpProxyAgent({
+          httpProxy: proxy,
+          httpsProxy: proxy,
+          proxyTunnel: false,
+          connect: tls,
+          requestTls: tls,
+          ...noProxy,
+        })
+      : new Agent({ connect: tls });
+    for (const [oldest, unused] of this.agents) {
+      if (this.agents.size < MAX_AGENTS) break;
+      this.agents.delete(oldest);
+      unused.close().catch(() => {});
+    }
+    this.agents.set(key, agent);
+    return agent;
+  }
+
+  /** A POST, or a GET when there is no body. */
+  async send(
+    { url: address, headers, body }: HttpRequest,
+    signal: AbortSignal,
+    identity?: KeyPair,
+  ): Promise<HttpResponse> {
+    const url = new URL(address);
+    const maxBytes = this.limits.maxBytes ?? DEFAULT_MAX_BYTES;
+    const agent = await this.agentFor(url, identity);
+    try {
+      const method = body === undefined ? 'GET' : 'POST';
+      // The caller's own deadline governs, so undici's are off.
+      const timeouts = { headersTimeout: 0, bodyTimeout: 0 };
+      const response = await agent.request({
+        origin: url.origin,
+        path: url.pathname + url.search,
+        method,
+        headers,
+        body,
+        signal,
+        ...timeouts,
+      });
+      const chunks: Buffer[] = [];
+      let size = 0;
+      for await (const chunk of response.body) {
+        size += chunk.length;
+        if (size > maxBytes) throw tooLarge(maxBytes);
+        chunks.push(chunk);
+      }
+      return { status: response.statusCode, headers: response.headers, body: Buffer.concat(chunks) };
+    } catch (error) {
+      throw error instanceof WsTrustError ? error : networkError(error, url);
+    }
+  }
+
+  async close(): Promise<void> {
+    const agents = [...this.agents.values()];
+    this.agents.clear();
+    await Promise.all(agents.map((agent) => agent.destroy()));
+  }
+}

@@ -1,0 +1,127 @@
+import type { Binding } from '../security/binding.js';
+import { transportBinding } from '../security/bindings.js';
+import { checkKeys, invalidSetting } from '../settings.js';
+import { readAddressing } from '../soap/addressing.js';
+import { createMessage, SoapMessage } from '../soap/message.js';
+import { soapVersionOf } from '../soap/versions.js';
+import type { GetTokenOptions } from '../tokens/security-token.js';
+import { XmlElement } from '../xml/element.js';
+import { toElement, type XmlLimits } from '../xml/parser.js';
+import type { EndpointBehavior } from './behavior.js';
+import { CHANNEL_SETTINGS, Channel, type ChannelOptions, closedError } from './channel.js';
+import { withDeadline } from './deadline.js';
+import { checkUrl, type HttpResponse } from './http.js';
+
+export interface SoapClientOptions extends ChannelOptions {
+  readonly address: string;
+  /** Default: a transport binding that requires nothing of replies. */
+  readonly binding?: Binding | undefined;
+  readonly behaviors?: readonly EndpointBehavior[] | undefined;
+}
+
+export interface CallOptions extends GetTokenOptions {
+  /** Expects an empty reply. */
+  readonly oneWay?: boolean | undefined;
+}
+
+/** The element for the Body, or a whole envelope. */
+export type SoapContent = string | Uint8Array | XmlElement;
+
+/** A request for your own transport to send. */
+export interface SecuredRequest {
+  readonly envelope: string;
+  readonly httpHeaders: Readonly<Record<string, string | string[]>>;
+  /** Verifies and decrypts the reply to this request, and throws its fault. */
+  readReply(
+    body: string | Uint8Array,
+    response?: Partial<Pick<HttpResponse, 'status' | 'headers'>>,
+  ): Promise<SoapMessage>;
+}
+
+const DEFAULT_BINDING = transportBinding();
+
+/** Calls a SOAP service. It needs no rebuilding after a fault or a restart, and serves many callers at once. */
+export class SoapClient {
+  readonly #channel: Channel;
+  readonly #limits: XmlLimits | undefined;
+  #closed = false;
+
+  constructor(options: SoapClientOptions) {
+    checkKeys('SoapClient', options, ['address', 'binding', 'behaviors', ...CHANNEL_SETTINGS]);
+    const { address, binding = DEFAULT_BINDING, behaviors = [] } = options;
+    checkUrl('address', address);
+    this.#channel = new Channel({ address, binding, behaviors, implied: options.binding === undefined }, options);
+    this.#limits = options.limits;
+  }
+
+  #message(action: string, content: SoapContent, options: CallOptions): SoapMessage {
+    if (this.#closed) throw closedError('client');
+    checkKeys('A call', options, ['timeoutMs', 'signal', 'context', 'oneWay']);
+    if (typeof action !== 'string') throw invalidSetting("A call's action must be a string.");
+    if (typeof content !== 'string' && !(content instanceof Uint8Array || content instanceof XmlElement)) {
+      throw invalidSetting("A call's body must be XML text or an element.");
+    }
+    const root = toElement(content, this.#limits);
+    if (!root.is('Envelope') || !soapVersionOf(root.namespace))
+      return createMessage(this.#channel.binding.soapVersion, root, action);
+    const message = new SoapMessage(root);
+    const own = readAddressing(message).action;
+    if (own && action && own !== action)
+      throw invalidSetting("The action differs from the envelope's own Action header.");
+    message.action = own ?? action;
+    return message;
+  }
+
+  /** Resolves to the verified reply, whose `content` is the element in its Body. A fault rejects with `SoapFaultError`. */
+  call(action: string, body: SoapContent, options: CallOptions = {}): Promise<SoapMessage> {
+    return this.request(action, body, options);
+  }
+
+  /** @internal `observe` sees the reply in the clear, a fault too. */
+  request(
+    action: string,
+    body: SoapContent,
+    options: CallOptions,
+    observe?: (reply: SoapMessage) => void,
+  ): Promise<SoapMessage> {
+    return withDeadline(options, this.#channel.address, (scope) =>
+      this.#channel.request(() => this.#message(action, body, options), scope, { oneWay: options.oneWay }, observe),
+    );
+  }
+
+  /** Secures a request without sending it. A token or session that it needs is still fetched. */
+  secure(action: string, body: SoapContent, options: CallOptions = {}): Promise<SecuredRequest> {
+    return withDeadline(options, this.#channel.address, async (scope) => {
+      const prepared = await this.#channel.prepare(this.#message(action, body, options), scope, {
+        oneWay: options.oneWay,
+      });
+      const present = Object.entries(prepared.http.headers).filter(([, value]) => value !== undefined);
+      return {
+        envelope: prepared.http.body as string,
+        httpHeaders: Object.fromEntries(present) as SecuredRequest['httpHeaders'],
+        readReply: (reply, { status = 200, headers = {} } = {}) => {
+          // Text has been decoded already, whatever its declaration or its headers said.
+          const bytes = typeof reply === 'string' ? Buffer.from(reply && `\ufeff${reply.trimStart()}`) : reply;
+          return prepared.readReply({ status, headers, body: bytes }).catch((error: unknown) => {
+            this.#channel.dropRefused(prepared, error);
+            throw error;
+          });
+        },
+      };
+    });
+  }
+
+  /** Cancels its secure conversations and ends its connections. Token providers that it was given stay open. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    await this.#channel.close();
+  }
+}
+
+/** Secures one envelope, or one Body element, for your own transport. For many, keep a `SoapClient` and use `secure`. */
+export async function secureEnvelope(
+  envelope: SoapContent,
+  { action = '', ...options }: SoapClientOptions & { readonly action?: string | undefined },
+): Promise<SecuredRequest> {
+  return new SoapClient(options).secure(action, envelope);
+}
