@@ -9,6 +9,7 @@ export type {
 export { basicAuthorization, cookies, httpHeaders, soapHeaders, trace } from './client/behaviors.js';
 export { ClientCredentials, type ClientCredentialsOptions } from './client/client-credentials.js';
 export { IssuedSecurityTokenProvider } from './client/issued-token-provider.js';
+export { type FederationMetadataOptions, federationMetadata } from './client/metadata-trust.js';
 export type { IssuedSecurityTokenProviderOptions } from './client/provider-options.js';
 export {
   type CallOptions,

@@ -57,3 +57,13 @@ export function toArray<T>(value: T | readonly T[] | undefined): readonly T[] {
   if (value === undefined) return [];
   return Array.isArray(value) ? value : [value as T];
 }
+
+/** Runs the code that loads one setting, and puts the setting's path before any complaint. */
+export function inSetting<T>(path: string, load: () => T): T {
+  try {
+    return load();
+  } catch (error) {
+    if (!(error instanceof WsTrustError)) throw error;
+    throw new WsTrustError(error.code, `${path}: ${error.message}`, { hint: error.hint, cause: error.cause });
+  }
+}

@@ -1,0 +1,117 @@
+import { fileURLToPath } from 'node:url';
+import { publicKeyOf } from '../crypto/certificates.js';
+import { type CertificateSource, loadCertificates } from '../crypto/keys.js';
+import { checkDigest, isSignedBy, type SignatureReference } from '../crypto/signature.js';
+import { messageOf, quote, WsTrustError } from '../errors.js';
+import { readFederationMetadata } from '../metadata/federation-metadata.js';
+import { checkKeys, checkRange, toArray } from '../settings.js';
+import { readFile } from '../text.js';
+import type { IssuerKeySource, IssuerKeys } from '../tokens/issuers.js';
+import { envelopedSignatureOf } from '../tokens/token-signature.js';
+import type { XmlElement } from '../xml/element.js';
+import { idOf } from '../xml/ids.js';
+import { parseXml } from '../xml/parser.js';
+import { withDeadline } from './deadline.js';
+import { checkUrl, HTTP_SETTINGS, HttpClient, type HttpOptions } from './http.js';
+import { parseResponse, unexpectedResponse } from './reply-parser.js';
+
+export interface FederationMetadataOptions extends HttpOptions {
+  /** The document must be signed by one of these. Without them, TLS or the file system vouches for it. */
+  readonly signedBy?: CertificateSource | readonly CertificateSource[] | undefined;
+  /** Accepts SHA-1 signatures on this issuer's tokens. */
+  readonly allowSha1?: boolean | undefined;
+  /** How long the keys are used before they are fetched again. Default 3600. */
+  readonly cacheSeconds?: number | undefined;
+  /** The least time between two fetches, however many unknown keys arrive. Default 30. */
+  readonly minRefreshSeconds?: number | undefined;
+  /** Told of a failed refresh, after which the last good keys stay in use. */
+  readonly onRefreshError?: ((error: unknown) => void) | undefined;
+}
+
+const FETCH_TIMEOUT_MS = 10_000;
+
+/** An issuer's name and signing keys from its FederationMetadata.xml, at a URL or in a file. Give it as a trusted issuer. */
+export function federationMetadata(location: string | URL, options: FederationMetadataOptions = {}): IssuerKeySource {
+  checkKeys('federationMetadata', options, [
+    'signedBy',
+    'allowSha1',
+    'cacheSeconds',
+    'minRefreshSeconds',
+    'onRefreshError',
+    ...HTTP_SETTINGS,
+  ]);
+  const cacheMs = checkRange('cacheSeconds', options.cacheSeconds ?? 3600, 0) * 1000;
+  const pauseMs = checkRange('minRefreshSeconds', options.minRefreshSeconds ?? 30, 0) * 1000;
+  const signers = toArray(options.signedBy).flatMap(loadCertificates);
+  const where = String(location).startsWith('file:') ? fileURLToPath(location) : String(location);
+  const http = new HttpClient(options);
+  const remote = /^https?:/i.test(where);
+  if (remote && !http.isSecure(checkUrl('The metadata address', where)) && signers.length === 0) {
+    throw new WsTrustError('INSECURE_TRANSPORT', `Signing keys from ${quote(where)} could be replaced on the way.`, {
+      hint: 'Use https, a file, or signedBy.',
+    });
+  }
+
+  const download = (): Promise<XmlElement> =>
+    withDeadline({ timeoutMs: FETCH_TIMEOUT_MS }, where, async ({ signal }) => {
+      const response = await http.send({ url: where, headers: {} }, signal);
+      if (response.status !== 200) throw unexpectedResponse(response, where, 'federation metadata');
+      return parseResponse(response, where, http.limits, 'federation metadata');
+    }).finally(() => http.close());
+
+  const load = async (): Promise<IssuerKeys> => {
+    const root = remote ? await download() : parseXml(readFile(where, 'the federation metadata'), http.limits);
+    if (signers.length > 0) {
+      const signature = envelopedSignatureOf(root, idOf(root));
+      if (!signers.some((signer) => isSignedBy(signature, publicKeyOf(signer)))) {
+        throw new WsTrustError(
+          'METADATA_INVALID',
+          'The federation metadata is not signed by a certificate in signedBy.',
+        );
+      }
+      checkDigest(signature, signature.references[0] as SignatureReference, root);
+    }
+    const { issuer, signingCertificates: certificates } = readFederationMetadata(root);
+    if (certificates.length === 0)
+      throw new WsTrustError('METADATA_INVALID', 'The federation metadata lists no token-signing certificate.');
+    return { issuer, certificates };
+  };
+
+  let keys: IssuerKeys | undefined;
+  let failure: unknown;
+  let loadedAt = 0;
+  // The first fetch does not count, so that a key which changed just after it is still picked up.
+  let refreshedAt = Number.NEGATIVE_INFINITY;
+  let loading: Promise<void> | undefined;
+  const reload = async (): Promise<void> => {
+    try {
+      if (keys || failure) refreshedAt = Date.now();
+      keys = await load();
+      loadedAt = Date.now();
+    } catch (error) {
+      failure = error;
+      if (keys) options.onRefreshError?.(error);
+    }
+  };
+
+  return {
+    allowSha1: options.allowSha1,
+    async getKeys({ refresh }) {
+      const now = Date.now();
+      const wanted = !keys || refresh || now - loadedAt >= cacheMs;
+      // With no keys at all nothing works, so the pause is short then.
+      if (wanted && now - refreshedAt >= (keys ? pauseMs : Math.min(pauseMs, 1000))) {
+        loading ??= reload().finally(() => {
+          loading = undefined;
+        });
+      }
+      if (wanted) await loading;
+      if (keys) return keys;
+      const problem = `The federation metadata cannot be loaded. ${messageOf(failure)}`;
+      throw new WsTrustError('METADATA_INVALID', problem, {
+        cause: failure,
+        hint: (failure as WsTrustError | undefined)?.hint,
+      });
+    },
+  };
+}

@@ -1,0 +1,84 @@
+import { dirname, resolve } from 'node:path';
+import { messageOf, quote } from './errors.js';
+import { invalidSetting } from './settings.js';
+import { decodeText, readFile } from './text.js';
+
+export type ConfigData = Record<string, unknown>;
+
+/** Settings whose text is a path, unless it is PEM, base64 or a URL. */
+const PATHS = new Set([
+  'ca',
+  'certificate',
+  'certificates',
+  'certs',
+  'clientCertificate',
+  'decryptionKeys',
+  'file',
+  'folder',
+  'intermediates',
+  'key',
+  'metadata',
+  'roots',
+  'serviceCertificate',
+  'signingKeys',
+  'tls',
+]);
+/** Settings whose keys are the user's own words, so that none of them is a setting. */
+const MAPS = new Set(['claims', 'headers', 'namespaces']);
+
+function isRecord(value: unknown): value is ConfigData {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+function fromEnvironment(name: string, path: string): string {
+  const value = process.env[name];
+  if (value) return value;
+  throw invalidSetting(`${path} comes from the environment variable ${quote(name)}, which is not set.`);
+}
+
+function settle(value: unknown, key: string, path: string, folder: string, inMap: boolean): unknown {
+  if (Array.isArray(value)) return value.map((each, index) => settle(each, key, `${path}[${index}]`, folder, inMap));
+  const isMap = !inMap && MAPS.has(key);
+  if (isRecord(value) && (isMap || typeof value.env !== 'string' || Object.keys(value).length > 1)) {
+    const entries = Object.entries(value).map(([name, each]) => [
+      name,
+      settle(each, name, path ? `${path}.${name}` : name, folder, inMap || isMap),
+    ]);
+    return Object.fromEntries(entries);
+  }
+  const plain = isRecord(value) ? fromEnvironment(value.env as string, path) : value;
+  const isPath =
+    typeof plain === 'string' && !inMap && PATHS.has(key) && !/-----BEGIN|^\s*MI[\w+/=\s]{200}|^https?:/i.test(plain);
+  return isPath ? resolve(folder, plain) : plain;
+}
+
+/** JSON is read as the YAML that it also is, which names the line of a mistake and refuses a repeated key. */
+async function parse(text: string, label: string): Promise<unknown> {
+  const { LineCounter, parseDocument } = await import('yaml');
+  const lineCounter = new LineCounter();
+  // No pretty errors: they quote the line, which may hold a password.
+  const document = parseDocument(text.replace(/\r\n?/g, '\n'), { lineCounter, prettyErrors: false, merge: true });
+  const [problem] = [...document.errors, ...document.warnings];
+  if (problem) {
+    const { line, col } = lineCounter.linePos(problem.pos[0]);
+    const kind = problem.code.toLowerCase().replaceAll('_', ' ');
+    throw invalidSetting(
+      `${label} is not valid JSON or YAML: ${kind} at line ${line}, column ${col}.`,
+      'Put text with special characters in quotes.',
+    );
+  }
+  try {
+    return document.toJS({ maxAliasCount: 100 });
+  } catch (error) {
+    throw invalidSetting(`${label} is not valid YAML: ${messageOf(error).replace(/:.*/s, '')}.`);
+  }
+}
+
+/** Reads a JSON or YAML file of settings, with `{ env: NAME }` replaced and paths made relative to the file. */
+export async function readConfigFile(file: string): Promise<ConfigData> {
+  const label = `The config file ${quote(file)}`;
+  const data = await parse(decodeText(readFile(file, 'the config file'), label), label);
+  if (!isRecord(data))
+    throw invalidSetting(`${label} ${data === null ? 'is empty' : 'must hold an object of settings'}.`);
+  return settle(data, '', '', dirname(resolve(file)), false) as ConfigData;
+}

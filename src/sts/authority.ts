@@ -1,0 +1,70 @@
+import { federationMetadata } from '../client/metadata-trust.js';
+import { quote, WsTrustError } from '../errors.js';
+import type { Directory } from '../service/authenticator.js';
+import { inSetting, invalidSetting } from '../settings.js';
+import type { Store } from '../store/store.js';
+import { type IssuerKeySource, keySourceOf } from '../tokens/issuers.js';
+import type { AuthenticToken } from '../tokens/token-signature.js';
+import type { DevelopmentPki } from './development-pki.js';
+import { loadStsKeys, type StsKeys } from './keys.js';
+import type { FederatedIssuer, StsOptions } from './options.js';
+import { RelyingParties } from './relying-parties.js';
+import { userChecksOf } from './users.js';
+
+export const DEFAULT_ISSUER = 'urn:wstrust:sts';
+
+function federatedSource(given: FederatedIssuer | IssuerKeySource, ownName: string): IssuerKeySource {
+  if ('getKeys' in given) return given;
+  const { metadata, ca, issuer, certificates = [], allowSha1 } = given;
+  if (metadata) return federationMetadata(metadata, { ca, allowSha1 });
+  if (issuer === ownName && ownName !== DEFAULT_ISSUER)
+    throw invalidSetting("A trusted issuer cannot have this STS's own name.");
+  return keySourceOf({ issuer, certificates, allowSha1 });
+}
+
+/** One configuration of the STS, loaded. A reload makes a new one, and requests in progress keep the old. */
+export class Authority {
+  readonly issuer: string;
+  readonly keys: StsKeys;
+  readonly parties: RelyingParties;
+  readonly directory: Directory;
+  private readonly own: IssuerKeySource;
+
+  constructor(
+    readonly options: StsOptions,
+    pki: DevelopmentPki | undefined,
+    private readonly store: Store,
+    publicUrl: string | undefined,
+  ) {
+    const issuer = options.issuer ?? DEFAULT_ISSUER;
+    this.issuer = issuer;
+    this.keys = loadStsKeys(options, pki);
+    this.parties = new RelyingParties(options.relyingParties ?? []);
+    const ownKeys = { issuer, certificates: this.keys.signing.map(({ certificate }) => certificate) };
+    this.own = { getKeys: () => ownKeys };
+    const federated = (options.trustedIssuers ?? []).map((each, position) =>
+      inSetting(`trustedIssuers[${position}]`, () => federatedSource(each, issuer)),
+    );
+    this.directory = {
+      ...userChecksOf(options),
+      ownKeys: this.keys.tokenDecryption,
+      issuers: [this.own, ...federated],
+      kerberos: options.kerberos === true ? {} : options.kerberos || undefined,
+      // Never from the Host header, which would let a caller choose the audience.
+      audiences: ({ path, connection }) => [
+        issuer,
+        ...(publicUrl ? [publicUrl] : connection.socketOrigins).map((base) => base + path),
+      ],
+      checkToken: (token) => this.checkNotCancelled(token),
+    };
+  }
+
+  issued(token: AuthenticToken): boolean {
+    return token.source === this.own;
+  }
+
+  async checkNotCancelled(token: AuthenticToken): Promise<void> {
+    if (!this.issued(token) || (await this.store.get('cancellation', token.id)) === undefined) return;
+    throw new WsTrustError('TOKEN_CANCELLED', `The token ${quote(token.id)} was cancelled.`);
+  }
+}

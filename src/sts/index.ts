@@ -1,0 +1,5 @@
+export { loadStsConfig } from './config-file.js';
+export type { ClaimsRequest, RelyingParty, StsOptions, StsServerOptions, User } from './options.js';
+export { hashPassword } from './passwords.js';
+export { stsPlugin } from './plugin.js';
+export { createSts, type Sts } from './server.js';

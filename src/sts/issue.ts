@@ -1,0 +1,58 @@
+import { WsTrustError } from '../errors.js';
+import type { Caller } from '../service/types.js';
+import type { TokenContents } from '../tokens/contents.js';
+import type { Rstr } from '../trust/response.js';
+import { claimsFor } from './claims.js';
+import { subjectOf } from './delegation.js';
+import { expiryOf, mint, requestedTokenType } from './mint.js';
+import { type Proof, proofFor } from './proof.js';
+import type { Party } from './relying-parties.js';
+import { newTokenId } from './token-ids.js';
+import { holderIn, type TrustCall } from './trust-call.js';
+
+/** WS-Trust's defaults for a request with no Renewing element. */
+const RENEWING = { allow: true, afterExpiry: false };
+
+export interface Grant {
+  readonly appliesTo: string;
+  readonly party: Party;
+  readonly subject: Caller;
+  readonly proof: Proof;
+  /** The token may not outlast this. */
+  readonly until?: number | undefined;
+}
+
+export async function grantToken(call: TrustCall, { appliesTo, party, subject, proof, until }: Grant): Promise<Rstr> {
+  const { rst, authority } = call;
+  const { clock } = call.call;
+  const tokenType = requestedTokenType(rst.tokenType, party.tokenType);
+  if (tokenType === 'jwt' && proof.keyType !== 'bearer')
+    throw new WsTrustError('REQUEST_INVALID', 'A JWT is issued only as a bearer token.');
+  const contents: TokenContents = {
+    tokenType,
+    id: newTokenId({
+      holder: holderIn(call),
+      ...(rst.renewing ?? RENEWING),
+      ...(until !== undefined && { allow: false }),
+    }),
+    issuer: authority.issuer,
+    subject: subject.name,
+    audienceRestrictions: [[appliesTo]],
+    issuedAt: clock.now,
+    notBefore: clock.now,
+    notOnOrAfter: Math.min(expiryOf(rst.lifetime, party, clock), until ?? Number.POSITIVE_INFINITY),
+    authenticationMethod: subject.authenticationMethod,
+    authenticatedAt: clock.now,
+    claims: await claimsFor(call, subject, party, appliesTo),
+    actors: subject.actors,
+    proofKeyInfo: proof.keyInfo,
+  };
+  return Object.assign(await mint(call, contents, proof.keyType, party), proof.response);
+}
+
+export async function issue(call: TrustCall): Promise<Rstr> {
+  const { appliesTo } = call.rst;
+  const party = call.authority.parties.get(appliesTo);
+  const subject = await subjectOf(call, party);
+  return grantToken(call, { appliesTo: appliesTo as string, party, subject, proof: proofFor(call, party) });
+}

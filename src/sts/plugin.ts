@@ -1,0 +1,25 @@
+import type { FastifyInstance } from 'fastify';
+import { isLoopback } from '../security/transport-rule.js';
+import { invalidSetting } from '../settings.js';
+import type { StsOptions } from './options.js';
+import { addStsRoutes } from './routes.js';
+import { TokenService } from './token-service.js';
+
+/** A fastify plugin that serves an STS inside your own server, under `prefix` if one is given. */
+export async function stsPlugin(scope: FastifyInstance, given: StsOptions): Promise<void> {
+  const { prefix: _, logLevel: __, ...options } = given as StsOptions & { prefix?: string; logLevel?: string };
+  for (const name of ['host', 'port', 'httpsPort', 'tls', 'logger']) {
+    if (name in options)
+      throw invalidSetting(`${name} has no use in the plugin: it belongs to your own fastify server.`);
+  }
+  const service = await TokenService.open(options);
+  scope.addHook('onClose', () => service.close());
+  if (options.development) {
+    // The plugin cannot choose the interface, so it turns other machines away itself.
+    scope.addHook('onRequest', async (request, reply) => {
+      if (!isLoopback(request.socket.remoteAddress ?? ''))
+        await reply.code(403).send('The development defaults serve loopback only.');
+    });
+  }
+  await addStsRoutes(scope, service);
+}

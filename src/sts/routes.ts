@@ -1,0 +1,42 @@
+import type { FastifyInstance } from 'fastify';
+import type { DispatchHost } from '../service/dispatcher.js';
+import {
+  addDocument,
+  addEndpoint,
+  addMetadataExchange,
+  type Describe,
+  type EndpointRoute,
+  takeRawBodies,
+} from '../service/routes.js';
+import { PATHS } from './endpoints.js';
+import { basesOf, describeSts, federationMetadataOf, jwksOf } from './metadata.js';
+import type { HostedEndpoint, TokenService } from './token-service.js';
+
+function addTrustRoutes(scope: FastifyInstance, service: TokenService): void {
+  takeRawBodies(scope);
+  const host = (): DispatchHost => service.current.host;
+  const wsdl: Describe = (connection) =>
+    describeSts(service.current, basesOf(connection, service.httpsPort, scope.prefix));
+  const observe: EndpointRoute['observe'] = (exchange, reply) => {
+    for (const observer of service.observers) observer(exchange);
+    return service.intercept?.(exchange, reply);
+  };
+  for (const path of service.current.endpoints.keys()) {
+    const current: EndpointRoute['current'] = () => ({
+      host: host(),
+      endpoint: service.current.endpoints.get(path) as HostedEndpoint,
+    });
+    addEndpoint(scope, { path, current, observe });
+    if (!path.startsWith(PATHS.trust)) addDocument(scope, path, host, wsdl);
+  }
+  for (const path of [PATHS.mex, `${PATHS.sts}/mex`]) addMetadataExchange(scope, path, host, wsdl);
+  const federation: Describe = (connection) =>
+    federationMetadataOf(service.current, basesOf(connection, service.httpsPort, scope.prefix));
+  addDocument(scope, PATHS.federationMetadata, host, federation, 'application/samlmetadata+xml');
+  for (const path of [PATHS.jwks, PATHS.adfsJwks]) scope.get(path, async () => jwksOf(service.current));
+}
+
+/** Everything that an STS serves, whether on a server of its own or inside another. */
+export async function addStsRoutes(scope: FastifyInstance, service: TokenService): Promise<void> {
+  await scope.register(async (inner) => addTrustRoutes(inner, service));
+}

@@ -1,0 +1,152 @@
+import type { FastifyReply } from 'fastify';
+import { type Binding, clientTokensOf, credentialBindingOf } from '../security/binding.js';
+import { loadKerberos } from '../security/kerberos.js';
+import { applyBehaviors } from '../service/behaviors.js';
+import { Hosting } from '../service/connection.js';
+import { alternativesOf } from '../service/directory.js';
+import { DEFAULT_SESSION_LIFETIME_SECONDS, type DispatchEndpoint, type DispatchHost } from '../service/dispatcher.js';
+import type { Exchange, HttpReply } from '../service/exchange.js';
+import { LoginThrottle } from '../service/login-throttle.js';
+import { invalidSetting } from '../settings.js';
+import type { Store } from '../store/store.js';
+import { checkLimits } from '../xml/parser.js';
+import { Authority } from './authority.js';
+import { checkOptions } from './config-schema.js';
+import { withDevelopmentDefaults } from './development.js';
+import { type DevelopmentPki, ensurePki } from './development-pki.js';
+import { builtInEndpoints, configuredEndpoints, type StsEndpoint } from './endpoints.js';
+import { writeToken } from './mint.js';
+import { answerTrustRequest } from './operations.js';
+import type { StsServerOptions } from './options.js';
+import { DEFAULT_CERTS, openStore } from './stores.js';
+import type { TokenWriter } from './trust-call.js';
+
+export type HostedEndpoint = StsEndpoint & DispatchEndpoint;
+
+/** What one set of options comes to. */
+export interface Configuration {
+  /** As they were given, without the development defaults. */
+  readonly given: StsServerOptions;
+  readonly authority: Authority;
+  readonly host: DispatchHost;
+  readonly endpoints: ReadonlyMap<string, HostedEndpoint>;
+}
+
+export type FinishedExchange = Exchange & { reply: HttpReply };
+
+/** Fixed when the routes are made and the ports opened. */
+const NEEDS_RESTART = [
+  'host',
+  'port',
+  'httpsPort',
+  'certs',
+  'development',
+  'console',
+  'testControls',
+  'metrics',
+] as const;
+
+function fixedParts(options: StsServerOptions): Record<string, unknown> {
+  const { store, limits, endpoints = [] } = options;
+  return {
+    ...Object.fromEntries(NEEDS_RESTART.map((name) => [name, options[name]])),
+    store: store && 'add' in store ? store : JSON.stringify(store),
+    'limits.maxBytes': limits?.maxBytes,
+    'limits.requestTimeoutSeconds': limits?.requestTimeoutSeconds,
+    "The endpoints' paths": endpoints.map(({ path }) => path).join(' '),
+  };
+}
+
+function checkNamesItsCallers({ path, binding }: StsEndpoint): void {
+  const inner: Binding = credentialBindingOf(binding);
+  if (inner.anyCredential || inner.transportCredential || clientTokensOf(inner).length > 0) return;
+  throw invalidSetting(`The endpoint ${path} takes no credential, so it would issue tokens to anyone.`);
+}
+
+/** The STS without its web server: its current configuration, and the state that outlasts a reload. */
+export class TokenService {
+  /** Told of every request, before its reply is sent. */
+  readonly observers = new Set<(exchange: FinishedExchange) => void>();
+  /** The test controls replace these three. */
+  now: () => number = () => Date.now();
+  writeToken: TokenWriter = writeToken;
+  /** Returns true when it has dealt with the reply itself. */
+  intercept: ((exchange: FinishedExchange, reply: FastifyReply) => boolean | Promise<boolean>) | undefined;
+  /** The port of this STS's own HTTPS server, which metadata prefers for transport bindings. */
+  httpsPort: number | undefined;
+  /** Fires when the server begins to close, so that replies which would never end can. */
+  readonly draining = new AbortController();
+  readonly store: Store;
+  current: Configuration;
+  private readonly ownsStore: boolean;
+  private readonly throttle = new LoginThrottle();
+
+  private constructor(
+    options: StsServerOptions,
+    readonly pki: DevelopmentPki | undefined,
+    certs: string | undefined,
+  ) {
+    const { store } = options;
+    this.ownsStore = !store || !('add' in store);
+    this.store = store && 'add' in store ? store : openStore(store, certs, () => this.now());
+    this.current = this.configure(options);
+  }
+
+  /** `pki` stands in for the certs folder, so that no file is touched. `servesTls` is true for a server with an HTTPS port. */
+  static async open(
+    given: StsServerOptions,
+    extras: { pki?: DevelopmentPki; servesTls?: boolean } = {},
+  ): Promise<TokenService> {
+    const options = checkOptions(given);
+    if (options.kerberos) await loadKerberos();
+    const usesFolder =
+      !extras.pki && (options.development || !options.signingKeys || (extras.servesTls && !options.tls));
+    const certs = usesFolder ? (options.certs ?? DEFAULT_CERTS) : options.certs;
+    return new TokenService(options, usesFolder ? (await ensurePki(certs as string)).pki : extras.pki, certs);
+  }
+
+  private configure(given: StsServerOptions): Configuration {
+    const options = given.development ? withDevelopmentDefaults(given, this.pki as DevelopmentPki) : given;
+    if (!options.signingKeys && !this.pki) throw invalidSetting('signingKeys cannot be removed without a restart.');
+    const { maxBytes, maxDepth, maxAttributes } = options.limits ?? {};
+    const hosting = new Hosting({ ...options, limits: checkLimits({ maxBytes, maxDepth, maxAttributes }) });
+    const authority = new Authority(options, this.pki, this.store, hosting.publicUrl);
+    const own = configuredEndpoints(options);
+    const endpoints = [...builtInEndpoints(), ...own].map((endpoint): [string, HostedEndpoint] => {
+      const { path, binding, name, trustVersion } = endpoint;
+      const runtime = applyBehaviors({ path, binding, name }, options.behaviors ?? []);
+      if (runtime.errorHandlers.length > 0)
+        throw invalidSetting('An STS takes no errorHandlers.', 'Throw a SoapFaultError from a hook instead.');
+      const invoke: DispatchEndpoint['invoke'] = (invocation) =>
+        answerTrustRequest(invocation, authority, this.writeToken, trustVersion);
+      return [path, { ...endpoint, ...runtime, name, invoke }];
+    });
+    for (const endpoint of own) {
+      checkNamesItsCallers(endpoint);
+      alternativesOf(endpoint, authority.directory);
+    }
+    const { store, throttle } = this;
+    const host = {
+      hosting,
+      directory: authority.directory,
+      store,
+      throttle,
+      sessionLifetimeMs: DEFAULT_SESSION_LIFETIME_SECONDS * 1000,
+      now: () => this.now(),
+    };
+    return { given, authority, host, endpoints: new Map(endpoints) };
+  }
+
+  /** Loads other options without putting them in force, so that a bad set changes nothing. */
+  prepare(given: StsServerOptions): Configuration {
+    const before = fixedParts(this.current.given);
+    for (const [name, value] of Object.entries(fixedParts(checkOptions(given)))) {
+      if (value !== before[name]) throw invalidSetting(`${name} cannot change without a restart.`);
+    }
+    return this.configure(given);
+  }
+
+  async close(): Promise<void> {
+    if (this.ownsStore) await this.store.close();
+  }
+}

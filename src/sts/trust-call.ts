@@ -1,0 +1,23 @@
+import type { KeyPair } from '../crypto/keys.js';
+import type { Invocation } from '../service/dispatcher.js';
+import type { TokenContents } from '../tokens/contents.js';
+import type { Rst } from '../trust/request.js';
+import type { XmlElement } from '../xml/element.js';
+import type { Authority } from './authority.js';
+import { holderOf, marksOf } from './token-ids.js';
+
+/** Writes and signs a token. The test controls put their own in its place to spoil one. */
+export type TokenWriter = (contents: TokenContents, signer: KeyPair) => Promise<XmlElement>;
+
+/** One RST from an authenticated caller. */
+export interface TrustCall extends Invocation {
+  readonly rst: Rst;
+  readonly authority: Authority;
+  readonly writeToken: TokenWriter;
+}
+
+/** Who will hold the tokens of this call. A caller who shows one of our tokens is whoever held that one. */
+export function holderIn({ verified, authority }: TrustCall): string {
+  const shown = verified.credentials.find((token) => token.kind === 'issued')?.token;
+  return (shown && authority.issued(shown) && marksOf(shown.id)?.holder) || holderOf(verified.caller);
+}
