@@ -59,6 +59,11 @@ export async function mint(
   const { tokenType } = contents;
   const signed = await writeToken(contents, authority.keys.signer);
   Object.assign(notes, { tokenId: contents.id, tokenType, keyType, subject: contents.subject });
+  if (notes.operation === 'BatchIssue') {
+    const { subject, id: tokenId, audienceRestrictions } = contents;
+    const token = JSON.stringify({ subject, relyingParty: audienceRestrictions[0]?.[0], tokenType, keyType, tokenId });
+    notes.batch = notes.batch ? `${notes.batch},${token}` : token;
+  }
   return {
     version: rst.version,
     context: rst.context,
