@@ -152,7 +152,7 @@ const schema = z.strictObject({
   console: flag,
   testControls: flag,
   metrics: flag,
-  audit: flag,
+  audit: z.preprocess((value) => (typeof value === 'function' ? true : value), flag).optional(),
   authenticateUser: hook,
   getClaims: hook,
   behaviors: z

@@ -18,6 +18,7 @@ import type { IssuerKeySource } from '../tokens/issuers.js';
 import type { KeyType, TokenType } from '../tokens/names.js';
 import type { KeyEntropyMode } from '../trust/proof-keys.js';
 import type { XmlLimits } from '../xml/parser.js';
+import type { AuditEntry } from './audit.js';
 
 export interface User {
   readonly name: string;
@@ -134,8 +135,8 @@ export interface StsOptions extends HostingOptions {
   readonly testControls?: boolean | undefined;
   /** Serves `/metrics`. Default true. */
   readonly metrics?: boolean | undefined;
-  /** Logs a line for each request. Default true. */
-  readonly audit?: boolean | undefined;
+  /** Records each request: in fastify's logger (`true`, the default), or by calling this. */
+  readonly audit?: boolean | ((entry: AuditEntry) => void) | undefined;
 
   /** Checks the password of anyone who is not in `users`. Only `true` or an identity accepts. */
   readonly authenticateUser?:

@@ -1,6 +1,7 @@
 import type { FastifyInstance } from 'fastify';
 import { isLoopback } from '../security/transport-rule.js';
 import { invalidSetting } from '../settings.js';
+import { Monitor } from './monitoring.js';
 import type { StsOptions } from './options.js';
 import { addStsRoutes } from './routes.js';
 import { TokenService } from './token-service.js';
@@ -21,5 +22,6 @@ export async function stsPlugin(scope: FastifyInstance, given: StsOptions): Prom
         await reply.code(403).send('The development defaults serve loopback only.');
     });
   }
+  new Monitor(scope, service).warnOfExpiry();
   await addStsRoutes(scope, service);
 }

@@ -6,6 +6,8 @@ import { inSetting, invalidSetting } from '../settings.js';
 import { checkOptions } from './config-schema.js';
 import { PATHS } from './endpoints.js';
 import { Listener } from './listener.js';
+import type { Metrics } from './metrics.js';
+import { Monitor } from './monitoring.js';
 import type { StsServerOptions } from './options.js';
 import { addStsRoutes } from './routes.js';
 import { TokenService } from './token-service.js';
@@ -23,6 +25,8 @@ export interface Sts {
   readonly issuer: string;
   /** The active one first. */
   readonly signingCertificates: readonly X509Certificate[];
+  /** @internal */
+  readonly metrics: Metrics;
   /** Puts other options in force. If they are wrong it throws, and the old ones stay. */
   reload(options: StsServerOptions): void;
   /** Stops listening, and waits for requests in progress for up to `graceMs` (default 10,000). */
@@ -74,8 +78,11 @@ export async function serve(service: TokenService): Promise<Sts> {
   const app = fastify({
     logger: given.logger ?? false,
     logController: new LogController({ disableRequestLogging: true }),
+    // No line names a request's id, so a logger for each request would be wasted.
+    childLoggerFactory: (logger) => logger,
     routerOptions,
   });
+  const monitor = new Monitor(app, service);
   const listeners: Listener[] = [];
   let closing: Promise<void> | undefined;
   const close = async (graceMs: number): Promise<void> => {
@@ -86,7 +93,11 @@ export async function serve(service: TokenService): Promise<Sts> {
     await service.close();
   };
   try {
-    app.get('/healthz', async () => ({ status: 'ok' }));
+    app.get('/healthz', async (_request, reply) => {
+      const { aborted } = service.draining.signal;
+      reply.code(aborted ? 503 : 200).header('cache-control', 'no-store');
+      return { status: aborted ? 'draining' : 'ok' };
+    });
     await addStsRoutes(app, service);
     await app.ready();
     await listen(app, service, listeners);
@@ -97,7 +108,10 @@ export async function serve(service: TokenService): Promise<Sts> {
 
   const secure = service.httpsPort === undefined ? undefined : listeners.at(-1);
   const { url } = listeners[0] as Listener;
+  if (secure) monitor.tlsCertificate = tlsKeyOf(given, service).certificate;
+  monitor.warnOfExpiry();
   return {
+    metrics: monitor.metrics,
     url,
     httpsUrl: secure?.url,
     issuerAddress: url + PATHS.sts,
@@ -110,8 +124,13 @@ export async function serve(service: TokenService): Promise<Sts> {
     reload(options) {
       const next = service.prepare(options);
       checkServerOptions(options);
-      secure?.setKey(tlsKeyOf(options, service), next.authority.directory.certificates !== undefined);
+      if (secure) {
+        const key = tlsKeyOf(options, service);
+        secure.setKey(key, next.authority.directory.certificates !== undefined);
+        monitor.tlsCertificate = key.certificate;
+      }
       service.current = next;
+      monitor.warnOfExpiry();
     },
     close({ graceMs = DEFAULT_GRACE_MS } = {}) {
       closing ??= close(graceMs);
