@@ -41,7 +41,7 @@ export interface IssuedSecurityTokenProviderOptions extends ChannelOptions {
   readonly maxIssuedTokenCachingTimeMs?: number | undefined;
 }
 
-function readVersions(given: MessageSecurityVersion | undefined): Extract<MessageSecurityVersion, object> {
+export function readVersions(given: MessageSecurityVersion | undefined): Extract<MessageSecurityVersion, object> {
   if (typeof given !== 'string') {
     checkKeys('messageSecurityVersion', given ?? {}, ['trustVersion', 'securityVersion']);
     return given ?? {};
