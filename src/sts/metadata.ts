@@ -3,6 +3,7 @@ import { WsTrustError } from '../errors.js';
 import { writeFederationMetadata } from '../metadata/federation-metadata.js';
 import { type ContractDescription, type EndpointDescription, writeWsdl } from '../metadata/wsdl-writer.js';
 import { type Binding, credentialBindingOf } from '../security/binding.js';
+import { isLoopback } from '../security/transport-rule.js';
 import type { Connection } from '../service/connection.js';
 import { alternativesOf } from '../service/directory.js';
 import { keyIdOf } from '../tokens/jwt.js';
@@ -74,8 +75,16 @@ function contractOf(version: TrustVersion, endpoints: readonly EndpointDescripti
   return { name: `IWSTrust${label}`, operations, endpoints };
 }
 
+/** A reader on loopback is also told of the plain HTTP addresses, which it can use without trusting our CA. */
+function loopbackPortsOf(configuration: Configuration, { plain, secure }: Bases): ReturnType<typeof portsOf> {
+  if (plain === secure || !isLoopback(new URL(plain).hostname)) return [];
+  return portsOf(configuration, { plain, secure: plain })
+    .filter(({ alternatives }) => alternatives.every(({ protection }) => protection === 'transport'))
+    .map((port) => ({ ...port, name: `${port.name}_Loopback` }));
+}
+
 export function describeSts(configuration: Configuration, bases: Bases): XmlElement {
-  const ports = portsOf(configuration, bases);
+  const ports = [...portsOf(configuration, bases), ...loopbackPortsOf(configuration, bases)];
   const contracts = (['2005', '1.3'] as const).map((version) =>
     contractOf(
       version,
