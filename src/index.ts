@@ -8,6 +8,12 @@ export type {
 } from './client/behavior.js';
 export { basicAuthorization, cookies, httpHeaders, soapHeaders, trace } from './client/behaviors.js';
 export { ClientCredentials, type ClientCredentialsOptions } from './client/client-credentials.js';
+export {
+  type ClientFromWsdlOptions,
+  clientFromWsdl,
+  type ProviderFromMetadataOptions,
+  providerFromMetadata,
+} from './client/discovery.js';
 export { IssuedSecurityTokenProvider } from './client/issued-token-provider.js';
 export { type FederationMetadataOptions, federationMetadata } from './client/metadata-trust.js';
 export type { IssuedSecurityTokenProviderOptions } from './client/provider-options.js';

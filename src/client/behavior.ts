@@ -42,6 +42,8 @@ export interface ClientRuntime {
   readonly callerKeys: ((context: unknown) => Awaitable<string>)[];
   /** @internal Like `callerKeys`, for cached tokens alone. */
   readonly tokenKeys: ((context: unknown) => Awaitable<string>)[];
+  /** @internal What was made for this client alone, and so closes with it. */
+  readonly owned: { close(): Promise<void> }[];
   /** Whether a secret may go to this endpoint in the clear: it is HTTPS or loopback, or that check is waived. */
   readonly isSecureTransport: boolean;
 }

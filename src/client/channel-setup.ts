@@ -52,6 +52,7 @@ export function setUpChannel(
     httpInspectors: [],
     callerKeys: [],
     tokenKeys: [],
+    owned: [],
     isSecureTransport,
   };
   for (const behavior of behaviors) behavior.applyClientBehavior?.({ address, binding }, runtime);

@@ -232,7 +232,7 @@ export class Channel {
 
   async close(): Promise<void> {
     await this.conversations.cancelAll(AbortSignal.timeout(CANCEL_TIMEOUT_MS));
-    await this.http.close();
+    await Promise.all([this.http, ...this.runtime.owned].map((each) => each.close()));
   }
 }
 

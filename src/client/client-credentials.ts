@@ -88,8 +88,6 @@ export class ClientCredentials implements EndpointBehavior {
       messageProtectionOrder,
     } = options;
     if (typeof windows === 'object') checkKeys('windows', windows, ['servicePrincipal']);
-    if (serviceCertificateValidation && serviceCertificate === undefined)
-      throw invalidSetting('serviceCertificateValidation needs a serviceCertificate.');
     this.#order =
       messageProtectionOrder && checkChoice('messageProtectionOrder', messageProtectionOrder, PROTECTION_ORDERS);
     this.#sources = {
@@ -110,6 +108,10 @@ export class ClientCredentials implements EndpointBehavior {
         serviceCertificate === undefined
           ? undefined
           : serviceIdentityOf(serviceCertificate, serviceCertificateValidation),
+      serviceValidator:
+        serviceCertificate === undefined && serviceCertificateValidation
+          ? createCertificateValidator(serviceCertificateValidation)
+          : undefined,
     };
   }
 

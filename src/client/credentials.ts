@@ -27,6 +27,8 @@ export interface CredentialSources {
   readonly issuedToken?: SecurityTokenProvider<IssuedToken> | undefined;
   readonly windows?: { readonly servicePrincipal?: string | undefined } | undefined;
   readonly service?: ServiceIdentity | undefined;
+  /** Judges the certificate that metadata publishes, where none was given. */
+  readonly serviceValidator?: CertificateValidator | undefined;
 }
 
 export interface ServiceIdentity {
@@ -90,23 +92,29 @@ export function bindingFor(binding: Binding, sources: CredentialSources, issued?
   return takesAnyCredential(binding) ? withCredential(binding, credentialFor(binding, sources, issued)) : binding;
 }
 
-/** Refuses a credential that the binding lacks or cannot carry. */
-export function checkCredentials(given: Binding, sources: CredentialSources, https: boolean): void {
-  const binding = credentialBindingOf(bindingFor(given, sources));
+/** The settings of ClientCredentials that a binding with a named credential calls for. */
+export function credentialsNeeded(given: Binding) {
+  const binding = credentialBindingOf(given);
   const kinds: string[] = clientTokensOf(binding).map(({ kind }) => kind);
   const carried = binding.transportCredential;
-  // An asymmetric binding takes either, and which is known only once the issued token is here.
-  const undecided =
-    takesAnyCredential(given) && binding.protection === 'asymmetric' && sources.issuedToken !== undefined;
-  const needs = {
+  return {
     userName: kinds.includes('userName') || carried === 'basic',
-    clientCertificate: undecided
-      ? sources.clientCertificate !== undefined
-      : kinds.includes('x509') || carried === 'certificate',
+    clientCertificate: kinds.includes('x509') || carried === 'certificate',
     issuedToken: kinds.includes('issued'),
     windows: carried === 'windows',
     serviceCertificate: binding.recipientToken !== undefined || binding.protectionToken?.kind === 'x509',
   };
+}
+
+/** Refuses a credential that the binding lacks or cannot carry. */
+export function checkCredentials(given: Binding, sources: CredentialSources, https: boolean): void {
+  if (sources.serviceValidator) throw invalidSetting('serviceCertificateValidation needs a serviceCertificate.');
+  const binding = credentialBindingOf(bindingFor(given, sources));
+  const carried = binding.transportCredential;
+  const needs = credentialsNeeded(binding);
+  // An asymmetric binding takes either, and which is known only once the issued token is here.
+  if (takesAnyCredential(given) && binding.protection === 'asymmetric' && sources.issuedToken)
+    needs.clientCertificate = sources.clientCertificate !== undefined;
   for (const [setting, needed] of Object.entries(needs)) {
     const has =
       (setting === 'serviceCertificate' ? sources.service : sources[setting as keyof CredentialSources]) !== undefined;
