@@ -14,6 +14,30 @@ export class Failure extends Error {
 /** The command line is wrong, so trying again cannot help. */
 export class UsageError extends Failure {}
 
+const FLAGS_BY_SETTING: Readonly<Record<string, string>> = {
+  userName: '--username',
+  clientCertificate: '--cert',
+  issuedToken: '--token or --issuer',
+  windows: '--kerberos',
+  serviceCertificate: '--service-cert (for an STS, --issuer-cert)',
+  issuerAddress: '--issuer',
+  algorithmSuite: '--suite',
+  securityAlgorithmSuite: '--suite',
+  messageProtectionOrder: '--protection-order',
+  tokenType: '--token-type',
+  keySize: '--key-size',
+  useKey: '--use-key',
+  lifetimeSeconds: '--lifetime',
+  timeoutMs: '--timeout',
+};
+
+/** The library names its settings, and the user typed flags. */
+function inFlagWords(message: string): string {
+  return message.replace(/"(\w+)"( in ClientCredentials)?|\b[a-z]+[A-Z]\w+/g, (all, quoted = all) =>
+    Object.hasOwn(FLAGS_BY_SETTING, quoted) ? (FLAGS_BY_SETTING[quoted] as string) : all,
+  );
+}
+
 /** Prints an error in one or two lines, and returns the exit code. */
 export function report(error: unknown, command: string): number {
   if (error instanceof CommanderError) {
@@ -29,9 +53,11 @@ export function report(error: unknown, command: string): number {
   }
   // Known by its shape, since importing WsTrustError would load the library for --help.
   const { message = String(error), hint, code } = Object(error) as { message?: string; hint?: string; code?: string };
-  const wrongCall = error instanceof UsageError;
+  // Only serve has settings that do not come from the command line.
+  const fromFlags = command !== 'wstrust serve' && (code === 'CONFIG_INVALID' || code === 'CREDENTIALS_MISSING');
+  const wrongCall = error instanceof UsageError || fromFlags;
   const advice = hint ?? (wrongCall ? `See "${command} --help".` : undefined);
-  note(`wstrust: ${oneLine(message)}${code ? ` [${code}]` : ''}`);
+  note(`wstrust: ${oneLine(fromFlags ? inFlagWords(message) : message)}${code ? ` [${code}]` : ''}`);
   if (advice) note(`hint: ${oneLine(advice)}`);
   if (process.env.WSTRUST_DEBUG && error instanceof Error) note(error.stack ?? '');
   return wrongCall ? 2 : 1;

@@ -1,0 +1,86 @@
+import { Command } from 'commander';
+import type { EndpointBehavior } from '../src/index.js';
+import { createClient } from './call-client.js';
+import { addCallFlags, type CallFlags } from './call-flags.js';
+import { deadlineOf, tracing } from './connection.js';
+import { UsageError } from './failure.js';
+import { type Library, loadLibrary, refuseFlags, withExamples } from './flags.js';
+import { readBytes } from './input.js';
+import { closing } from './issuer.js';
+import { note, printExactly } from './terminal.js';
+
+function headersOf(lines: readonly string[]): Record<string, string> {
+  return Object.fromEntries(
+    lines.map((line) => {
+      const colon = line.indexOf(':');
+      if (colon < 1) throw new UsageError('--header takes "Name: value".');
+      return [line.slice(0, colon).trim(), line.slice(colon + 1).trim()];
+    }),
+  );
+}
+
+/** Stops the first request at the door. `SoapClient.secure` would not do: it opens a session with the service. */
+class DryRun implements EndpointBehavior {
+  envelope: string | undefined;
+
+  applyClientBehavior: EndpointBehavior['applyClientBehavior'] = (_endpoint, runtime) => {
+    runtime.httpInspectors.push({
+      beforeSend: ({ body }) => {
+        this.envelope ??= body;
+        throw new Error('A dry run sends nothing.');
+      },
+    });
+  };
+}
+
+function printDryRun(library: Library, text: string, { showPassword, action }: CallFlags): void {
+  const envelope = library.parseXml(text, { maxBytes: 256 * 1024 * 1024 });
+  const passwords = envelope
+    .descendants('UsernameToken')
+    .flatMap((token) => token.children('Password'))
+    .filter((password) => !showPassword && !password.attribute('Type')?.endsWith('#PasswordDigest'));
+  for (const password of passwords) password.text = '[redacted]';
+  printExactly(passwords.length > 0 ? envelope.toString() : text);
+  if (passwords.length > 0) note('note: The password is redacted, so this cannot be sent. --show-password keeps it.');
+  const sent = envelope.child('Header')?.child('Action')?.text;
+  if (sent !== action && sent?.endsWith('/RST/SCT')) {
+    note(
+      "note: This request opens the session. The call itself takes the session's key, which only the service gives.",
+    );
+  }
+}
+
+async function call(address: string | undefined, flags: CallFlags): Promise<void> {
+  if (!flags.dryRun) refuseFlags(flags, ['showPassword'], 'goes with --dry-run');
+  const library = await loadLibrary();
+  const body = library.parseXml(await readBytes(flags.body, 'the body'));
+  const dryRun = flags.dryRun ? new DryRun() : undefined;
+  const behaviors = [
+    ...(flags.header ? [library.httpHeaders(headersOf(flags.header))] : []),
+    ...(dryRun ? [dryRun] : tracing(library, flags)),
+  ];
+  await closing(await createClient(library, address, flags, behaviors), async (client) => {
+    try {
+      const reply = await client.call(flags.action, body, { ...deadlineOf(flags), oneWay: flags.oneWay });
+      const result = flags.envelope ? reply.envelope : reply.content;
+      if (result) printExactly(result.toString());
+    } catch (error) {
+      if (dryRun?.envelope === undefined) throw error;
+      printDryRun(library, dryRun.envelope, flags);
+    }
+  });
+}
+
+export function callCommand(): Command {
+  const command = new Command('call')
+    .description('call a secured SOAP service, and print its verified reply')
+    .argument('[url]', "the service's endpoint; with --wsdl, the published one unless given")
+    .addHelpText('after', '\nWith --issuer or --mex, the credential goes to the STS, and its token to the service.')
+    .action(call);
+  return withExamples(
+    addCallFlags(command),
+    'wstrust call http://localhost:8080/echo --action urn:example:Echo --body body.xml\n--username alice --binding symmetric --service-cert certs/service.crt --dry-run',
+    'wstrust call http://localhost:8080/echo --action urn:example:Echo --body body.xml\n--username alice --issuer http://localhost:9000/STS',
+    "wstrust call --wsdl 'http://localhost:8080/echo?wsdl' --action urn:example:Echo --body body.xml\n--username alice --issuer http://localhost:9000/STS",
+  );
+}

@@ -1,0 +1,51 @@
+import type { Command } from 'commander';
+import type { EndpointBehavior } from '../src/index.js';
+import { type Library, repeated, seconds } from './flags.js';
+import { certificateInput } from './input.js';
+import { note } from './terminal.js';
+
+export interface NetworkFlags {
+  ca?: string[];
+  proxy?: string | false;
+  allowInsecureTransport?: boolean;
+}
+
+export interface ConnectionFlags extends NetworkFlags {
+  timeout?: number;
+  clockSkew?: number;
+  trace?: boolean;
+}
+
+export function addNetworkFlags(command: Command): Command {
+  return command
+    .optionsGroup('Connection:')
+    .option('--ca <file>', "certificates to trust for TLS, in place of Node's (repeatable)", repeated)
+    .option('--proxy <url>', 'HTTP proxy (default: HTTP_PROXY, HTTPS_PROXY and NO_PROXY)')
+    .option('--no-proxy', 'use no proxy')
+    .option('--allow-insecure-transport', 'allow plain HTTP to another machine where TLS is required');
+}
+
+export function addConnectionFlags(command: Command): Command {
+  return addNetworkFlags(command)
+    .option('--timeout <duration>', 'give up after this long (default: 60s)', seconds)
+    .option('--clock-skew <duration>', "tolerance for the other side's clock (default: 5m)", seconds)
+    .option('--trace', 'print each HTTP exchange on standard error, with secrets redacted');
+}
+
+export async function networkOptions({ ca, proxy, allowInsecureTransport }: NetworkFlags) {
+  return { ca: ca && (await Promise.all(ca.map(certificateInput))), proxy, allowInsecureTransport };
+}
+
+export async function channelOptions(flags: ConnectionFlags) {
+  return { ...(await networkOptions(flags)), clockSkewSeconds: flags.clockSkew };
+}
+
+export type ChannelOptions = Awaited<ReturnType<typeof channelOptions>>;
+
+export function deadlineOf({ timeout }: ConnectionFlags): { timeoutMs: number | undefined } {
+  return { timeoutMs: timeout === undefined ? undefined : Math.round(timeout * 1000) };
+}
+
+export function tracing(library: Library, flags: ConnectionFlags): EndpointBehavior[] {
+  return flags.trace ? [library.trace(note)] : [];
+}

@@ -1,0 +1,18 @@
+import { Command } from 'commander';
+import { withExamples } from './flags.js';
+import { readPassword } from './password.js';
+import { print } from './terminal.js';
+
+async function hash({ passwordFile }: { passwordFile?: string }): Promise<void> {
+  const password = await readPassword(passwordFile, 'Password', 'Again');
+  const { hashPassword } = await import('../src/sts/index.js');
+  print(await hashPassword(password));
+}
+
+export function hashPasswordCommand(): Command {
+  const command = new Command('hash-password')
+    .description("make a passwordHash for the STS's config file")
+    .option('--password-file <file>', 'a file that holds the password (default: WSTRUST_PASSWORD, or a prompt)')
+    .action(hash);
+  return withExamples(command, 'wstrust hash-password', 'wstrust hash-password --password-file password.txt');
+}

@@ -1,0 +1,28 @@
+import { Command } from 'commander';
+import { deadlineOf } from './connection.js';
+import { readToken } from './credentials.js';
+import { loadLibrary, withExamples } from './flags.js';
+import { addIssuerFlags, closing, createProvider, type IssuerFlags } from './issuer.js';
+import { addOutputFlags, type OutputFlags, printTokens } from './token-output.js';
+import { addTermFlags, type TermFlags } from './token-parameters.js';
+
+async function renew(file: string, flags: IssuerFlags & TermFlags & OutputFlags): Promise<void> {
+  const library = await loadLibrary();
+  const token = await readToken(library, file);
+  const renewed = await closing(await createProvider(library, flags, undefined), (provider) =>
+    provider.renewToken(token, deadlineOf(flags)),
+  );
+  printTokens(library, [renewed], flags);
+}
+
+export function renewCommand(): Command {
+  const command = new Command('renew')
+    .description('get the same token with a new lifetime')
+    .argument('<file>', 'the token, or - for standard input')
+    .optionsGroup('Token:')
+    .action(renew);
+  return withExamples(
+    addIssuerFlags(addOutputFlags(addTermFlags(command))),
+    'wstrust renew token.xml --issuer http://localhost:9000/STS --username alice > renewed.xml',
+  );
+}
