@@ -35,6 +35,8 @@ export interface Directory {
   audiences(call: Call): readonly string[];
   /** A last check on a token that is otherwise good, such as for cancellation. */
   checkToken?(token: AuthenticToken): Promise<void>;
+  /** The time by which tokens are judged, where a test has set it apart from that of messages. */
+  tokenTime?(): number | undefined;
 }
 
 /** What the checks on one request share. */
@@ -105,7 +107,8 @@ async function authenticateCertificate(
 }
 
 async function authenticateIssued(token: AuthenticToken, call: Call): Promise<Caller> {
-  const { now, skewMs } = call.clock;
+  const { skewMs } = call.clock;
+  const now = call.directory.tokenTime?.() ?? call.clock.now;
   checkLifetime(token, now, skewMs);
   checkAudience(token, call.directory.audiences(call));
   await call.directory.checkToken?.(token);
