@@ -12,7 +12,7 @@ import { keyTypeOf, TRUST } from '../trust/versions.js';
 import type { XmlElement } from '../xml/element.js';
 import { formatTime, parseTime } from '../xml/values.js';
 import type { Party } from './relying-parties.js';
-import type { TokenWriter, TrustCall } from './trust-call.js';
+import { ownCredentialIn, type TokenWriter, type TrustCall } from './trust-call.js';
 
 export const writeToken: TokenWriter = async (contents, signer) =>
   contents.tokenType === 'jwt'
@@ -27,8 +27,7 @@ export function requestedTokenType(uri: string | undefined, otherwise: TokenType
   });
 }
 
-/** When the token ends: as requested, but no later than the relying party allows. A token always starts now. */
-export function expiryOf(requested: Lifetime | undefined, party: Party, { now, skewMs }: Clock): number {
+function requestedExpiry(requested: Lifetime | undefined, party: Party, { now, skewMs }: Clock): number {
   const time = (text: string | undefined): number | undefined =>
     text === undefined ? undefined : parseTime(text, 'The requested Lifetime', 'LIFETIME_INVALID');
   const created = time(requested?.created);
@@ -45,13 +44,28 @@ export function expiryOf(requested: Lifetime | undefined, party: Party, { now, s
   return Math.min(expires, now + party.maxLifetimeMs);
 }
 
+/**
+ * When the token ends: as requested, but no later than the relying party allows. A token always starts now.
+ * Nor does it outlast a credential that we issued, or a removed user could trade one token for the next for ever.
+ */
+export function expiryOf(call: TrustCall, party: Party, until = Number.POSITIVE_INFINITY): number {
+  const { clock } = call.call;
+  const limit = Math.min(until, ownCredentialIn(call)?.notOnOrAfter ?? until);
+  if (limit > clock.now) return Math.min(requestedExpiry(call.rst.lifetime, party, clock), limit);
+  throw new WsTrustError(
+    'TOKEN_EXPIRED',
+    `The token expired at ${formatTime(limit)}, and the new one cannot outlast it; the STS's time is ${formatTime(clock.now)}.`,
+    { hint: 'Request a new token.' },
+  );
+}
+
 function referenceTo({ tokenType, id }: TokenContents): XmlElement {
   return tokenType === 'jwt' ? directReference(`#${id}`, TOKEN_TYPES.jwt[0]) : assertionReference(tokenType, id);
 }
 
 /** Signs the token, encrypts it if the relying party wants that, and describes it for the response. */
 export async function mint(
-  { rst, authority, writeToken, notes }: TrustCall,
+  { rst, authority, writeToken, notes }: Pick<TrustCall, 'rst' | 'authority' | 'writeToken' | 'notes'>,
   contents: TokenContents,
   keyType: KeyType,
   party: Party,
