@@ -16,15 +16,20 @@ const PATHS = new Set([
   'file',
   'folder',
   'intermediates',
+  'issuerCertificate',
   'key',
   'metadata',
   'roots',
   'serviceCertificate',
   'signingKeys',
   'tls',
+  'useKey',
 ]);
 /** Settings whose keys are the user's own words, so that none of them is a setting. */
-const MAPS = new Set(['claims', 'headers', 'namespaces']);
+const MAPS = new Set(['claims', 'headers', 'namespaces', 'settings']);
+
+/** A YAML alias can contain itself, and so go on for ever. */
+const MAX_PATH_LENGTH = 2000;
 
 function isRecord(value: unknown): value is ConfigData {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
@@ -37,6 +42,7 @@ function fromEnvironment(name: string, path: string): string {
 }
 
 function settle(value: unknown, key: string, path: string, folder: string, inMap: boolean): unknown {
+  if (path.length > MAX_PATH_LENGTH) throw invalidSetting('The settings are nested too deeply, or contain themselves.');
   if (Array.isArray(value)) return value.map((each, index) => settle(each, key, `${path}[${index}]`, folder, inMap));
   const isMap = !inMap && MAPS.has(key);
   if (isRecord(value) && (isMap || typeof value.env !== 'string' || Object.keys(value).length > 1)) {
@@ -48,7 +54,10 @@ function settle(value: unknown, key: string, path: string, folder: string, inMap
   }
   const plain = isRecord(value) ? fromEnvironment(value.env as string, path) : value;
   const isPath =
-    typeof plain === 'string' && !inMap && PATHS.has(key) && !/-----BEGIN|^\s*MI[\w+/=\s]{200}|^https?:/i.test(plain);
+    typeof plain === 'string' &&
+    !inMap &&
+    PATHS.has(key) &&
+    !/^$|-----BEGIN|^\s*MI[\w+/=\s]{200}|^https?:/i.test(plain);
   return isPath ? resolve(folder, plain) : plain;
 }
 
@@ -56,8 +65,13 @@ function settle(value: unknown, key: string, path: string, folder: string, inMap
 async function parse(text: string, label: string): Promise<unknown> {
   const { LineCounter, parseDocument } = await import('yaml');
   const lineCounter = new LineCounter();
-  // No pretty errors: they quote the line, which may hold a password.
-  const document = parseDocument(text.replace(/\r\n?/g, '\n'), { lineCounter, prettyErrors: false, merge: true });
+  // No pretty errors and no logged warnings: they quote the line, which may hold a password.
+  const document = parseDocument(text.replace(/\r\n?/g, '\n'), {
+    lineCounter,
+    prettyErrors: false,
+    logLevel: 'error',
+    merge: true,
+  });
   const [problem] = [...document.errors, ...document.warnings];
   if (problem) {
     const { line, col } = lineCounter.linePos(problem.pos[0]);
