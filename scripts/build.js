@@ -18,7 +18,15 @@ function run(program, args, options) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-if (!existsSync(compiler)) run('npm ci --include=dev --ignore-scripts', [], { shell: true });
+const { dependencies, devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+const isInstalled = (name) => existsSync(join('node_modules', name, 'package.json'));
+
+if (!Object.keys({ ...dependencies, ...devDependencies }).every(isInstalled)) {
+  console.error('Installing the dependencies.');
+  // The npm that runs this passes its own flags on, such as --global, --dry-run and --json.
+  const flags = '--include=dev --ignore-scripts --no-audit --no-fund --no-global --no-dry-run --no-json';
+  run(`npm ci ${flags}`, [], { shell: true });
+}
 
 const sources = ['src', 'cli']
   .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
@@ -29,7 +37,8 @@ for (const file of [...sources, 'tsconfig.json']) hash.update(file).update(readF
 const digest = hash.digest('hex');
 
 if (!existsSync(command) || !existsSync(stamp) || readFileSync(stamp, 'utf8') !== digest) {
-  rmSync('dist', { recursive: true, force: true });
+  console.error('Building.');
+  for (const stale of [stamp, 'dist']) rmSync(stale, { recursive: true, force: true });
   run(process.execPath, [compiler]);
   for (const asset of sources.filter((file) => !file.endsWith('.ts'))) cpSync(asset, join('dist', asset));
   chmodSync(command, 0o755);

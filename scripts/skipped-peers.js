@@ -1,0 +1,24 @@
+/** A vitest reporter that ends the run by naming what was skipped, since a missing peer proves nothing. */
+export default class SkippedPeers {
+  onInit(vitest) {
+    this.logger = vitest.logger;
+  }
+
+  onTestRunEnd(modules) {
+    const skipped = new Map();
+    for (const module of modules) {
+      // Tests are also skipped when their setup fails, and that is reported as a failure.
+      if (module.state() === 'failed' && module.errors().length > 0) continue;
+      for (const test of module.children.allTests('skipped')) {
+        let top = test;
+        while (top.parent.type === 'suite' && top.parent.state() === 'skipped') top = top.parent;
+        if (top.parent.type === 'suite' && top.parent.errors().length > 0) continue;
+        const { note } = test.result();
+        const name = `${top.fullName}${note ? `: ${note}` : ''} (${module.relativeModuleId})`;
+        skipped.set(name, (skipped.get(name) ?? 0) + 1);
+      }
+    }
+    const lines = [...skipped].map(([name, count]) => `\n  ${name}: ${count} ${count === 1 ? 'test' : 'tests'}`);
+    this.logger.log(`Skipped peers:${lines.sort().join('') || ' none'}`);
+  }
+}
