@@ -24,7 +24,8 @@ export const ANONYMOUS: Caller = Object.freeze({
 
 export function toClaims(values: ClaimValues | undefined): Record<string, string[]> {
   const claims = emptyClaims();
-  for (const type in values) addClaim(claims, type, toArray(values[type]).map(String));
+  // A directory gives null for an attribute that is not set.
+  for (const type in values) if (values[type] !== null) addClaim(claims, type, toArray(values[type]).map(String));
   return claims;
 }
 
