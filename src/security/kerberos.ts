@@ -53,6 +53,9 @@ export async function acceptNegotiate(
       throw new Error('The exchange needs more than one step, as NTLM does.');
     return { principal: server.username, reply: server.response ?? '' };
   } catch (cause) {
-    throw new WsTrustError('AUTHENTICATION_FAILED', 'The Kerberos ticket was not accepted.', { cause });
+    throw new WsTrustError('AUTHENTICATION_FAILED', 'The Kerberos ticket was not accepted.', {
+      hint: "The server's keytab (KRB5_KTNAME) must hold the service principal's current key, and the clocks must agree.",
+      cause,
+    });
   }
 }
