@@ -21,6 +21,11 @@ export function offeredClaims(
   return claims;
 }
 
+/** The name identifier is the token's subject, so it can always be had as a claim too. */
+export function valuesOf(type: string, claims: Claims, name: string | undefined): readonly string[] {
+  return claims[type] ?? (type === CLAIM_TYPES.nameIdentifier && name !== undefined ? [name] : []);
+}
+
 /** What goes in the token. A request that names claims gets only those. */
 export async function claimsFor(
   { rst, verified, authority }: TrustCall,
@@ -43,8 +48,7 @@ export async function claimsFor(
   if (!rst.claims?.length) return claims;
   const chosen: Record<string, readonly string[]> = emptyClaims();
   for (const { type, optional } of rst.claims) {
-    const values =
-      claims[type] ?? (type === CLAIM_TYPES.nameIdentifier && subject.name !== undefined ? [subject.name] : []);
+    const values = valuesOf(type, claims, subject.name);
     if (values.length > 0) chosen[type] = values;
     else if (!optional)
       throw new WsTrustError(

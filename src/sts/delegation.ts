@@ -3,6 +3,7 @@ import { authenticateUser } from '../service/authenticator.js';
 import { tokenCaller } from '../service/callers.js';
 import type { Caller } from '../service/types.js';
 import { checkAudience, checkLifetime } from '../tokens/conditions.js';
+import { emptyClaims } from '../tokens/contents.js';
 import { wsse } from '../tokens/names.js';
 import { MAX_ACTORS } from '../tokens/saml-reader.js';
 import type { AuthenticToken } from '../tokens/token-signature.js';
@@ -11,7 +12,8 @@ import type { XmlElement } from '../xml/element.js';
 import type { Delegate } from './options.js';
 import { presentedToken } from './presented-tokens.js';
 import type { Party } from './relying-parties.js';
-import type { TrustCall } from './trust-call.js';
+import { holderOf } from './token-ids.js';
+import { holderIn, ownCredentialIn, type TrustCall } from './trust-call.js';
 
 function refused(problem: string, hint?: string): WsTrustError {
   return new WsTrustError('DELEGATION_REFUSED', problem, { hint });
@@ -28,6 +30,34 @@ export function checkDelegate(caller: Caller, allowed: readonly Delegate[], sett
     `${quote(caller.name ?? '')} may not act for others at ${quote(appliesTo)}.`,
     `List the caller in the relying party's ${setting}.`,
   );
+}
+
+/** A delegate who logs in with a token that it got for someone else is still a delegate, at each relying party. */
+export function checkActingCaller(trustCall: TrustCall, party: Party, appliesTo: string): void {
+  const [actor] = ownCredentialIn(trustCall)?.actors ?? [];
+  if (actor === undefined) return;
+  const matches = (entry: Delegate): boolean => {
+    const { name, issuer } = typeof entry === 'string' ? { name: entry, issuer: undefined } : entry;
+    if (name !== actor) return false;
+    return issuer === trustCall.authority.issuer || holderOf({ name, issuer, actors: [] }) === holderIn(trustCall);
+  };
+  if ([...party.actAs, ...party.onBehalfOf].some(matches)) return;
+  throw refused(
+    `${quote(actor)} may not act for others at ${quote(appliesTo)}.`,
+    "List the caller in the relying party's actAs or onBehalfOf.",
+  );
+}
+
+/** The subject of a token, without the claims that we added for its relying party alone. */
+export function subjectIn(token: AuthenticToken, { authority }: TrustCall): Caller {
+  const audience = authority.issued(token) ? token.audienceRestrictions[0]?.[0] : undefined;
+  const added = audience === undefined ? undefined : authority.parties.find(audience)?.claims;
+  const claims: Record<string, readonly string[]> = emptyClaims();
+  for (const [type, values] of Object.entries(token.claims)) {
+    const own = values.filter((value) => !added?.[type]?.includes(value));
+    if (own.length > 0) claims[type] = own;
+  }
+  return { ...tokenCaller(token), claims };
 }
 
 export function actedForBy(subject: Caller, { name = '' }: Caller): Caller {
@@ -57,14 +87,17 @@ async function representedParty(element: XmlElement, trustCall: TrustCall): Prom
   }
   const token = await presentedToken(trustCall, element);
   await checkPassedOn(token, trustCall);
-  return tokenCaller(token);
+  return subjectIn(token, trustCall);
 }
 
 /** Whom the token is about. As in WIF and AD FS, that is the party acted for, and the caller joins its actors. */
 export async function subjectOf(trustCall: TrustCall, party: Party): Promise<Caller> {
   const { rst, verified } = trustCall;
   const element = rst.actAs ?? rst.onBehalfOf;
-  if (!element) return verified.caller;
+  if (!element) {
+    checkActingCaller(trustCall, party, rst.appliesTo ?? '');
+    return verified.caller;
+  }
   if (rst.actAs && rst.onBehalfOf)
     throw new WsTrustError('REQUEST_INVALID', 'A request cannot have both ActAs and OnBehalfOf.');
   const setting = rst.actAs ? 'actAs' : 'onBehalfOf';

@@ -40,7 +40,7 @@ export async function grantToken(call: TrustCall, { appliesTo, party, subject, p
     audienceRestrictions: [[appliesTo]],
     issuedAt: clock.now,
     notBefore: clock.now,
-    notOnOrAfter: Math.min(expiryOf(rst.lifetime, party, clock), until ?? Number.POSITIVE_INFINITY),
+    notOnOrAfter: expiryOf(call, party, until),
     authenticationMethod: subject.authenticationMethod,
     authenticatedAt: clock.now,
     claims: await claimsFor(call, subject, party, appliesTo),

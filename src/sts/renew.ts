@@ -4,7 +4,7 @@ import { checkUsable } from '../tokens/conditions.js';
 import { emptyClaims } from '../tokens/contents.js';
 import type { Rstr } from '../trust/response.js';
 import { formatTime } from '../xml/values.js';
-import { claimsFor } from './claims.js';
+import { claimsFor, valuesOf } from './claims.js';
 import { checkDelegate } from './delegation.js';
 import { expiryOf, mint, requestedTokenType } from './mint.js';
 import { presentedToken, targetOf } from './presented-tokens.js';
@@ -49,14 +49,17 @@ export async function renew(call: TrustCall): Promise<Rstr> {
   if (!own) checkDelegate(caller, [...party.actAs, ...party.onBehalfOf], 'actAs or onBehalfOf', appliesTo);
   const current = await claimsFor(call, own ? caller : tokenCaller(token), party, appliesTo);
   const claims: Record<string, readonly string[]> = emptyClaims();
-  for (const type in current) if (type in token.claims) claims[type] = current[type] as readonly string[];
+  for (const type in token.claims) {
+    const values = valuesOf(type, current, token.subject);
+    if (values.length > 0) claims[type] = values;
+  }
 
   const renewed = {
     ...token,
     id: newTokenId({ ...marks, ...rst.renewing }),
     issuedAt: clock.now,
     notBefore: clock.now,
-    notOnOrAfter: expiryOf(rst.lifetime, party, clock),
+    notOnOrAfter: expiryOf(call, party),
     claims,
   };
   return mint(call, renewed, token.keyType, party);

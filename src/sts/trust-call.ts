@@ -1,6 +1,7 @@
 import type { KeyPair } from '../crypto/keys.js';
 import type { Invocation } from '../service/dispatcher.js';
 import type { TokenContents } from '../tokens/contents.js';
+import type { AuthenticToken } from '../tokens/token-signature.js';
 import type { Rst } from '../trust/request.js';
 import type { XmlElement } from '../xml/element.js';
 import type { Authority } from './authority.js';
@@ -16,8 +17,13 @@ export interface TrustCall extends Invocation {
   readonly writeToken: TokenWriter;
 }
 
-/** Who will hold the tokens of this call. A caller who shows one of our tokens is whoever held that one. */
-export function holderIn({ verified, authority }: TrustCall): string {
+/** The caller's credential, if it is a token from this very STS. */
+export function ownCredentialIn({ verified, authority }: TrustCall): AuthenticToken | undefined {
   const shown = verified.credentials.find((token) => token.kind === 'issued')?.token;
-  return (shown && authority.issued(shown) && marksOf(shown.id)?.holder) || holderOf(verified.caller);
+  return shown && authority.issued(shown) ? shown : undefined;
+}
+
+/** Who will hold the tokens of this call. A caller who shows one of our tokens is whoever held that one. */
+export function holderIn(call: TrustCall): string {
+  return marksOf(ownCredentialIn(call)?.id ?? '')?.holder ?? holderOf(call.verified.caller);
 }

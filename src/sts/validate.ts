@@ -1,10 +1,9 @@
-import { tokenCaller } from '../service/callers.js';
 import { isCallersError } from '../service/faults.js';
 import { checkAudience, checkLifetime } from '../tokens/conditions.js';
 import type { AuthenticToken } from '../tokens/token-signature.js';
 import type { Rstr } from '../trust/response.js';
 import { TRUST } from '../trust/versions.js';
-import { actedForBy, checkDelegate, checkPassedOn } from './delegation.js';
+import { actedForBy, checkActingCaller, checkDelegate, checkPassedOn, subjectIn } from './delegation.js';
 import { grantToken } from './issue.js';
 import { presentedToken, targetOf } from './presented-tokens.js';
 import { proofFor } from './proof.js';
@@ -22,7 +21,11 @@ async function exchange(call: TrustCall, token: AuthenticToken): Promise<Rstr> {
   // A delegate's own token stays with the relying party that it was allowed for.
   if (!holds || (!shown && token.actors.length > 0 && appliesTo !== audience))
     checkDelegate(verified.caller, party.onBehalfOf, 'onBehalfOf', appliesTo);
-  const subject = holds ? tokenCaller(token) : actedForBy(tokenCaller(token), verified.caller);
+  else if (shown) checkActingCaller(call, party, appliesTo);
+  const carried = holds ? subjectIn(token, call) : actedForBy(subjectIn(token, call), verified.caller);
+  // What one relying party was told about the caller is not for another, which gets what Issue would give it.
+  const own = holds && token.actors.length === 0 && verified.caller.actors.length === 0;
+  const subject = own && appliesTo !== audience ? verified.caller : carried;
   return grantToken(call, {
     appliesTo,
     party,
