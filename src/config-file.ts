@@ -31,6 +31,8 @@ const MAPS = new Set(['claims', 'headers', 'namespaces', 'settings']);
 /** A YAML alias can contain itself, and so go on for ever. */
 const MAX_PATH_LENGTH = 2000;
 
+const COMMENT_HINT = 'A comment starts with #.';
+
 function isRecord(value: unknown): value is ConfigData {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
@@ -63,7 +65,7 @@ function settle(value: unknown, key: string, path: string, folder: string, inMap
 
 /** JSON is read as the YAML that it also is, which names the line of a mistake and refuses a repeated key. */
 async function parse(text: string, label: string): Promise<unknown> {
-  const { LineCounter, parseDocument } = await import('yaml');
+  const { isNode, isScalar, LineCounter, parseDocument, visit } = await import('yaml');
   const lineCounter = new LineCounter();
   // No pretty errors and no logged warnings: they quote the line, which may hold a password.
   const document = parseDocument(text.replace(/\r\n?/g, '\n'), {
@@ -72,15 +74,28 @@ async function parse(text: string, label: string): Promise<unknown> {
     logLevel: 'error',
     merge: true,
   });
+  const invalid = (kind: string, offset: number, hint = 'Put text with special characters in quotes.'): Error => {
+    const { line, col } = lineCounter.linePos(offset);
+    return invalidSetting(`${label} is not valid JSON or YAML: ${kind} at line ${line}, column ${col}.`, hint);
+  };
   const [problem] = [...document.errors, ...document.warnings];
   if (problem) {
-    const { line, col } = lineCounter.linePos(problem.pos[0]);
-    const kind = problem.code.toLowerCase().replaceAll('_', ' ');
-    throw invalidSetting(
-      `${label} is not valid JSON or YAML: ${kind} at line ${line}, column ${col}.`,
-      'Put text with special characters in quotes.',
-    );
+    const comment = /^\s*\/[/*]|\s\/[/*]\s/m.test(text) ? COMMENT_HINT : undefined;
+    throw invalid(problem.code.toLowerCase().replaceAll('_', ' '), problem.pos[0], comment);
   }
+  // YAML takes these for keys, and an error that named the key could show a password.
+  visit(document, {
+    Pair(_, { key, value }) {
+      const offset = (isNode(key) && key.range?.[0]) || 0;
+      if (value === null || !isScalar(key))
+        throw invalid(
+          'text that is no "name: value"',
+          offset,
+          'Put a space after each colon, and text with special characters in quotes.',
+        );
+      if (key.type === 'PLAIN' && /^\/[/*]/.test(String(key.value))) throw invalid('a comment', offset, COMMENT_HINT);
+    },
+  });
   try {
     return document.toJS({ maxAliasCount: 100 });
   } catch (error) {

@@ -13,6 +13,12 @@ type Scheme = 'http' | 'https';
 
 const HOST = /^(\[[0-9a-f:.]+\]|[a-z0-9_.-]{1,253})(?::(\d{1,5}))?$/i;
 
+/** Some proxies add the client's port, which would make each connection a new client to the login throttle. */
+function withoutPort(node: string): string {
+  const [, v6, v4] = /^(?:\[(.*)\]|([\d.]+))(?::[\w.-]+)?$/.exec(node) ?? [];
+  return isIP(node) ? node : (v6 ?? v4 ?? node);
+}
+
 /** Where a server is reached, and whom it believes about that. */
 export class Hosting {
   readonly publicUrl: string | undefined;
@@ -74,7 +80,11 @@ export class Connection {
   }
 
   get clientAddress(): string {
-    return this.forwarded('for').findLast((address) => !this.hosting.isProxy(address)) ?? this.peer;
+    return (
+      this.forwarded('for')
+        .map(withoutPort)
+        .findLast((address) => !this.hosting.isProxy(address)) ?? this.peer
+    );
   }
 
   get scheme(): Scheme {
@@ -103,7 +113,7 @@ export class Connection {
   /** Origins that name this very socket, and so owe nothing to what the client says. */
   get socketOrigins(): string[] {
     const { localAddress = 'localhost', localPort, encrypted } = this.socket;
-    const address = localAddress.replace(/^::ffff:/, '');
+    const address = localAddress.replace(/^::ffff:|%.*/g, '');
     const hosts = [...(isLoopback(address) ? ['localhost'] : []), address.includes(':') ? `[${address}]` : address];
     return hosts.map(
       (host) => new URL(`${encrypted ? 'https' : 'http'}://${host}${localPort ? `:${localPort}` : ''}`).origin,

@@ -1,10 +1,15 @@
 import * as z from 'zod';
 import { quote } from '../errors.js';
 import { invalidSetting, suggest } from '../settings.js';
+import { legalText } from '../xml/writer.js';
 import type { StsServerOptions } from './options.js';
 import { isPasswordHash } from './passwords.js';
 
 const text = z.string().min(1);
+/** Text that goes into tokens, where it would otherwise fail on each request. */
+const xmlText = z
+  .string()
+  .refine((value) => legalText(value) === value, { error: 'holds a character that XML cannot carry' });
 const flag = z.boolean().optional();
 const count = z.int().positive().optional();
 const seconds = z.number().positive().max(1e9).optional();
@@ -18,10 +23,11 @@ const hook = z
 const loaded = z.custom((value) => typeof value === 'string' || (typeof value === 'object' && value !== null), {
   error: 'must be a path or an object',
 });
+const endpointPath = z.string().regex(/^(\/\.?[\w~-][\w.~-]*)+$/, { error: 'must be a path such as /trust/message' });
 const claims = z
   .record(
-    text,
-    z.union([z.string(), z.array(z.string())], {
+    xmlText.min(1),
+    z.union([xmlText, z.array(xmlText)], {
       error: 'must be text or a list of texts; put a number or true in quotes',
     }),
   )
@@ -41,7 +47,7 @@ function oneOf<T extends object>(...keys: (keyof T & string)[]): [(value: T) => 
 
 const user = z
   .strictObject({
-    name: text,
+    name: xmlText.min(1),
     password: text.optional(),
     passwordHash: text.refine(isPasswordHash, { error: 'is not a hash from "wstrust hash-password"' }).optional(),
     certificate: loaded.optional(),
@@ -73,6 +79,9 @@ const relyingParty = z
   .refine(...oneOf<{ appliesTo?: unknown; appliesToPrefix?: unknown }>('appliesTo', 'appliesToPrefix'))
   .refine((each) => each.certificate ?? !(each.encryptToken || each.keyType === 'symmetric'), {
     error: 'needs a certificate to encrypt for',
+  })
+  .refine((each) => each.tokenType !== 'jwt' || (each.keyType ?? 'bearer') === 'bearer', {
+    error: 'has a keyType, but a JWT is issued only as a bearer token',
   })
   .refine((each) => (each.lifetimeSeconds ?? 0) <= (each.maxLifetimeSeconds ?? 1e9), {
     error: 'has lifetimeSeconds above maxLifetimeSeconds',
@@ -112,7 +121,7 @@ const store = z.discriminatedUnion(
 );
 
 const schema = z.strictObject({
-  issuer: text.optional(),
+  issuer: xmlText.min(1).optional(),
   users: z.array(user).optional(),
   relyingParties: z.array(relyingParty).optional(),
   development: flag,
@@ -128,7 +137,7 @@ const schema = z.strictObject({
     )
     .optional(),
   keyEntropyMode: z.enum(['CombinedEntropy', 'ClientEntropy', 'ServerEntropy']).optional(),
-  endpoints: z.array(z.strictObject({ path: text, binding: loaded })).optional(),
+  endpoints: z.array(z.strictObject({ path: endpointPath, binding: loaded })).optional(),
   store: unlessItHas('add', store).optional(),
   limits: z
     .strictObject({

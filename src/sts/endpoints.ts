@@ -57,8 +57,8 @@ export function builtInEndpoints(): readonly StsEndpoint[] {
 
 export function configuredEndpoints({ endpoints = [] }: StsOptions): StsEndpoint[] {
   const taken = new Set(
-    [...BUILT_IN.map(({ path }) => path), ...Object.values(PATHS), '/', '/healthz', '/metrics'].map((path) =>
-      path.toLowerCase(),
+    [...BUILT_IN.map(({ path }) => path), ...Object.values(PATHS), `${PATHS.sts}/mex`, '/', '/healthz', '/metrics'].map(
+      (path) => path.toLowerCase(),
     ),
   );
   return endpoints.map(({ path, binding: given }, position) => {
