@@ -40,7 +40,7 @@ export function checkUrl(setting: string, address: string): URL {
   );
 }
 
-const TLS_CODES = /^ERR_(TLS|SSL)_|CERT|SELF_SIGNED|UNABLE_TO_(VERIFY|GET)|^EPROTO$/;
+const TLS_CODES = /^ERR_(TLS|SSL)_|CERT|SELF_SIGNED|UNABLE_TO_|^INVALID_(CA|PURPOSE)|PATH_LENGTH|HOSTNAME|^EPROTO$/;
 const MAX_AGENTS = 32;
 
 function networkError(cause: unknown, url: URL): WsTrustError {

@@ -16,6 +16,8 @@ export interface XmlLimits {
 
 export const DEFAULT_MAX_BYTES = 1024 * 1024;
 
+const MAX_NAMESPACE_LENGTH = 512;
+
 export function checkLimits(limits: XmlLimits = {}): XmlLimits {
   checkKeys('limits', limits, ['maxBytes', 'maxDepth', 'maxAttributes']);
   checkRange('limits.maxBytes', limits.maxBytes ?? 1, 1, 256 * DEFAULT_MAX_BYTES);
@@ -61,7 +63,11 @@ class TreeBuilder {
     parser.on('doctype', () => {
       throw doctypeRefused();
     });
-    parser.on('attribute', () => {
+    parser.on('attribute', ({ name, value }) => {
+      // A namespace is written once but handled again for every name in it.
+      if (value.length > MAX_NAMESPACE_LENGTH && /^xmlns(:|$)/.test(name)) {
+        throw limitExceeded(`A namespace is longer than ${MAX_NAMESPACE_LENGTH} characters.`);
+      }
       if (++this.attributeCount <= this.maxAttributes) return;
       throw limitExceeded(`An element has more than ${this.maxAttributes} attributes.`, 'maxAttributes');
     });

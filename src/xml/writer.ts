@@ -75,7 +75,9 @@ function compare(a: string, b: string): number {
 }
 
 function byName(a: Attribute, b: Attribute): number {
-  return compare(a.namespace, b.namespace) || compare(a.localName, b.localName);
+  // A namespace is a URI, so JavaScript's own order is right for it, and much faster on long ones.
+  if (a.namespace !== b.namespace) return a.namespace < b.namespace ? -1 : 1;
+  return compare(a.localName, b.localName);
 }
 
 /** Canonical XML 1.0 copies `xml:` attributes down from the ancestors that it leaves out. */
@@ -91,9 +93,12 @@ function withInherited(element: Element): Attribute[] {
 
 type Binding = [prefix: string, namespace: string, outer: string | undefined];
 
+const MAX_GROWTH = 8;
+
 class Writer {
   out = '';
   private readonly rendered = new Map<string, string>();
+  private namespaceLength = 0;
 
   constructor(
     private readonly form: CanonicalForm,
@@ -125,6 +130,17 @@ class Writer {
     return bindings;
   }
 
+  /** Exclusive form repeats a declaration on every element that uses it, so a small message could become a huge one. */
+  private checkGrowth(added: number): void {
+    this.namespaceLength += added;
+    if (!this.canonical || this.namespaceLength <= 1024 * 1024 + MAX_GROWTH * (this.out.length - this.namespaceLength))
+      return;
+    throw new WsTrustError(
+      'LIMIT_EXCEEDED',
+      `Repeated namespaces would make the canonical form over ${MAX_GROWTH} times as long as its content.`,
+    );
+  }
+
   element(element: Element, apex: boolean): void {
     const { canonical } = this;
     const name = element.prefix ? `${element.prefix}:${element.localName}` : element.localName;
@@ -134,6 +150,7 @@ class Writer {
       for (const [prefix, namespace] of bindings) {
         tag += `${prefix ? ` xmlns:${prefix}` : ' xmlns'}="${escapeText(namespace, IN_ATTRIBUTE, canonical)}"`;
       }
+      this.checkGrowth(tag.length - name.length);
     }
     let attributes = apex && canonical && this.form.inclusive === 'all' ? withInherited(element) : element.attributes;
     if (canonical && attributes.length > 1) attributes = attributes.toSorted(byName);
