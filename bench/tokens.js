@@ -1,0 +1,103 @@
+import { verifyToken } from 'wstrust';
+import { AUDIENCE, load } from './load.js';
+import { median, ROUNDS, signatureCost } from './measure.js';
+import { startCxfSts, startOurs, startSignedXml } from './servers.js';
+
+const MB = 1024 * 1024;
+
+async function using(starting, work) {
+  const server = await starting;
+  try {
+    return server && (await work(server));
+  } finally {
+    await server?.stop();
+  }
+}
+
+async function costOf(server, { sts }) {
+  await load(server.address, { seconds: 5 });
+  const rounds = [];
+  for (let round = 0; round < ROUNDS; round++) {
+    const unit = signatureCost(sts.privateKey);
+    const before = await server.usage();
+    const { tokens, perSecond, last } = await load(server.address, { seconds: 5 });
+    const each = ((await server.usage()).cpu - before.cpu) / tokens;
+    rounds.push({ ratio: each / unit, each, unit, perSecond, last });
+  }
+  return rounds.toSorted((a, b) => a.ratio - b.ratio)[ROUNDS >> 1];
+}
+
+export async function cpu({ folder, keys }) {
+  const ours = await using(startOurs(folder), (server) => costOf(server, keys));
+  const { claims } = await verifyToken(ours.last, { certificates: keys.sts.certificate, audience: AUDIENCE });
+  const theirs = await using(startSignedXml(folder), (server) => costOf(server, keys));
+  return {
+    measure: `CPU per bearer token (${Object.keys(claims).length} claims)`,
+    result: `${ours.ratio.toFixed(2)} signatures`,
+    target: 'at most 2.0',
+    met: ours.ratio <= 2,
+    detail: `${ours.each.toFixed(0)} µs against ${ours.unit.toFixed(0)} µs; the SignedXml server costs ${theirs.ratio.toFixed(1)}`,
+  };
+}
+
+export async function throughput({ folder }) {
+  const cxf = await startCxfSts(folder);
+  return using(cxf ?? startSignedXml(folder), (other) =>
+    using(startOurs(folder), async (server) => {
+      const rate = async ({ address }, seconds) => (await load(address, { seconds })).perSecond;
+      // The JVM's compiler needs this long to finish.
+      await rate(other, cxf ? 90 : 5);
+      await rate(server, 5);
+      const rounds = [];
+      for (let round = 0; round < ROUNDS; round++) rounds.push([await rate(server, 5), await rate(other, 5)]);
+      const ratio = median(rounds.map(([ours, theirs]) => ours / theirs));
+      const [ours, theirs] = [0, 1].map((side) => median(rounds.map((round) => round[side])).toFixed(0));
+      const name = cxf ? `CXF ${cxf.version}` : 'the SignedXml server (no Java or Maven for CXF)';
+      return {
+        measure: `Tokens a second against ${name}`,
+        result: `${ratio.toFixed(1)}×`,
+        target: 'at least 3×',
+        met: ratio >= 3,
+        detail: `${ours} against ${theirs}`,
+      };
+    }),
+  );
+}
+
+export async function start({ folder }) {
+  const times = [];
+  for (let round = 0; round < 7; round++) {
+    const begun = performance.now();
+    await using(startOurs(folder), async ({ address }) => {
+      await load(address, { count: 1, connections: 1 });
+      times.push(performance.now() - begun);
+    });
+  }
+  const seconds = median(times) / 1000;
+  return {
+    measure: 'Start to first token, keys present',
+    result: `${seconds.toFixed(2)} s`,
+    target: 'under 0.5 s',
+    met: seconds < 0.5,
+    detail: 'median of 7',
+  };
+}
+
+export function memory({ folder }) {
+  return using(startOurs(folder), async (server) => {
+    const sizes = [];
+    for (let step = 0; step < 4; step++) {
+      await load(server.address, { count: 50_000 });
+      sizes.push((await server.usage()).rss / MB);
+    }
+    const met = sizes[3] < 200 && sizes[3] < sizes[1] * 1.1;
+    const detail = `after each 50,000: ${sizes.map((size) => size.toFixed(0)).join(', ')} MB`;
+    return {
+      measure: 'Memory after 200,000 tokens',
+      result: `${sizes[3].toFixed(0)} MB`,
+      target: 'under 200 MB, and flat',
+      met,
+      detail,
+    };
+  });
+}
