@@ -19,9 +19,19 @@ export function responseOf(token: IssuedToken): string | undefined {
 }
 
 /** A token is opaque to its holder, so one that we cannot read is still carried. */
-function peek(token: XmlElement): ReadToken | undefined {
+export function peek(token: XmlElement): ReadToken | undefined {
   try {
     return isReadableToken(token) ? readToken(token) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** So is a reference, which is only ever echoed. */
+function assertionIdIn(reference: XmlElement): string | undefined {
+  try {
+    const named = readKeyReference(reference);
+    return named.kind === 'assertionId' ? named.id : undefined;
   } catch {
     return undefined;
   }
@@ -46,13 +56,12 @@ export function issuedTokenFrom(
   if (!token) throw new WsTrustError('RESPONSE_INVALID', 'The response holds no RequestedSecurityToken.');
   const contents = peek(token);
   const given = rstr.attachedReference ?? rstr.unattachedReference;
-  const named = given && readKeyReference(given);
   const own =
     contents && contents.tokenType !== 'jwt' ? assertionReference(contents.tokenType, contents.id) : undefined;
   const issued: IssuedToken = Object.freeze({
     kind: 'issued',
     xml: token.toString(),
-    id: contents?.id || (named?.kind === 'assertionId' ? named.id : idOf(token)),
+    id: contents?.id || (given && assertionIdIn(given)) || idOf(token),
     tokenType: contents?.tokenType ?? tokenTypeOf(rstr.tokenType) ?? rstr.tokenType,
     keyType,
     validFrom: dateOf(lifetime?.created, contents?.notBefore),
