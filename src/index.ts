@@ -7,6 +7,7 @@ export type {
   HttpInspector,
 } from './client/behavior.js';
 export { basicAuthorization, cookies, httpHeaders, soapHeaders, trace } from './client/behaviors.js';
+export { type ClientConfig, type ClientConfigOptions, loadClientConfig } from './client/client-config.js';
 export { ClientCredentials, type ClientCredentialsOptions } from './client/client-credentials.js';
 export {
   type ClientFromWsdlOptions,
@@ -31,6 +32,8 @@ export type { CertificateValidation } from './crypto/certificate-validation.js';
 export type { CertificateSource, KeyPairSource } from './crypto/keys.js';
 export type { SecurityAlgorithmSuite } from './crypto/suites.js';
 export { type ErrorCode, WsTrustError } from './errors.js';
+export { inspectMessage } from './inspect/inspect-message.js';
+export type { Inspection } from './inspect/inspection.js';
 export type { Binding, MessageProtectionOrder } from './security/binding.js';
 export type {
   MessageBindingOptions,

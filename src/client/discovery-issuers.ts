@@ -113,7 +113,13 @@ export class Discovery {
     ...tests: ((candidate: Candidate) => boolean)[]
   ): Promise<Candidate[]> {
     const fitting = candidates.filter((each) => fits(each, sources));
-    if (fitting.length === 0) throw nothingFits(candidates, endpoints, sources);
+    // Beside endpoints that take other credentials, one that wants a token from nobody known is no real offer.
+    const leadsNowhere = ({ binding }: Candidate): boolean => {
+      const wanted = tokenToFetch(binding, sources);
+      return !!wanted && !wanted.issuerAddress && !wanted.issuerMetadataAddress && !this.settings.allowed.issuers[0];
+    };
+    const hopeless = fitting.every(leadsNowhere) && fitting.length < candidates.length;
+    if (fitting.length === 0 || hopeless) throw nothingFits(candidates, endpoints, sources);
     const keyType = await this.keyTypeOf(sources, fitting);
     return preferring(
       fitting,
@@ -122,6 +128,7 @@ export class Discovery {
       ({ binding }) => credentialsUsed(binding, sources),
       ({ url }) => url.origin === metadata.url?.origin && metadata.authentic,
       ({ url }) => url.protocol === 'https:',
+      ({ binding }) => binding.protection === 'transport',
       ({ binding }) => binding.soapVersion === '1.2',
     );
   }

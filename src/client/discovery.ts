@@ -49,6 +49,23 @@ export interface ClientFromWsdlOptions extends ChannelOptions, DiscoveryOptions 
   readonly issuerCertificateValidation?: CertificateValidation | undefined;
 }
 
+export const WSDL_SETTINGS = [
+  'address',
+  'action',
+  'credentials',
+  'behaviors',
+  'issuerChannelBehaviors',
+  'targetAddress',
+  'tokenRequestParameters',
+  'issuerCertificate',
+  'issuerCertificateValidation',
+  'allowedIssuers',
+  'allowedOrigins',
+  'timeoutMs',
+  'signal',
+  ...CHANNEL_SETTINGS,
+] as const;
+
 /** Takes the ClientCredentials out of a list, since only the policy can say where each credential goes. */
 function split(setting: string, behaviors: readonly EndpointBehavior[] = []) {
   if (!Array.isArray(behaviors)) throw invalidSetting(`${setting} must be a list.`);
@@ -76,16 +93,21 @@ function channelOptionsOf({
 /** A location may hold a password by mistake, and is refused for it only later. */
 const labelOf = (location: string | URL): string => String(location).replace(/\/\/[^/]*@/, '//');
 
+/** Shows a mistake in the options before anything is fetched. */
+export function checkProviderFromMetadata(options: ProviderFromMetadataOptions): void {
+  const { allowedIssuers: _issuers, allowedOrigins: _origins, timeoutMs: _timeout, signal: _signal, ...rest } = options;
+  if ('issuerAddress' in rest || 'issuerBinding' in rest)
+    throw invalidSetting('issuerAddress and issuerBinding come from the metadata, so they cannot be given with it.');
+  readProviderOptions({ ...rest, issuerAddress: 'https://localhost/' });
+}
+
 /** A provider for the endpoint, in an STS's MEX or WSDL, that fits the credentials in `issuerChannelBehaviors`. */
 export async function providerFromMetadata(
   location: string | URL,
   options: ProviderFromMetadataOptions,
 ): Promise<IssuedSecurityTokenProvider> {
   const { allowedIssuers, allowedOrigins, timeoutMs, signal: outer, ...rest } = options ?? {};
-  if ('issuerAddress' in rest || 'issuerBinding' in rest)
-    throw invalidSetting('providerFromMetadata takes issuerAddress and issuerBinding from the metadata.');
-  // A mistake in the options shows before anything is fetched.
-  readProviderOptions({ ...rest, issuerAddress: 'https://localhost/' });
+  checkProviderFromMetadata(rest);
   const { trustVersion } = readVersions(rest.messageSecurityVersion);
   const { sources = {}, others, ordering } = split('issuerChannelBehaviors', rest.issuerChannelBehaviors);
   const allowed = new AllowList(allowedIssuers, allowedOrigins);
@@ -156,22 +178,7 @@ function endpointsFor(all: readonly PublishedEndpoint[], address: URL | undefine
 
 /** A client that follows the policy in a service's WSDL or MEX, and gets the token that it asks for. */
 export async function clientFromWsdl(location: string | URL, options: ClientFromWsdlOptions = {}): Promise<SoapClient> {
-  checkKeys('clientFromWsdl', options, [
-    'address',
-    'action',
-    'credentials',
-    'behaviors',
-    'issuerChannelBehaviors',
-    'targetAddress',
-    'tokenRequestParameters',
-    'issuerCertificate',
-    'issuerCertificateValidation',
-    'allowedIssuers',
-    'allowedOrigins',
-    'timeoutMs',
-    'signal',
-    ...CHANNEL_SETTINGS,
-  ]);
+  checkKeys('clientFromWsdl', options, WSDL_SETTINGS);
   const { credentials, allowedOrigins, targetAddress, tokenRequestParameters } = options;
   const address = options.address === undefined ? undefined : checkUrl('address', options.address);
   const own = split('behaviors', options.behaviors);

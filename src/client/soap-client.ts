@@ -3,7 +3,7 @@ import { transportBinding } from '../security/bindings.js';
 import { checkKeys, invalidSetting } from '../settings.js';
 import { readAddressing } from '../soap/addressing.js';
 import { createMessage, SoapMessage } from '../soap/message.js';
-import { soapVersionOf } from '../soap/versions.js';
+import { type SoapVersion, soapVersionOf } from '../soap/versions.js';
 import type { GetTokenOptions } from '../tokens/security-token.js';
 import { XmlElement } from '../xml/element.js';
 import { toElement, type XmlLimits } from '../xml/parser.js';
@@ -44,13 +44,15 @@ const DEFAULT_BINDING = transportBinding();
 export class SoapClient {
   readonly #channel: Channel;
   readonly #limits: XmlLimits | undefined;
+  readonly #implied: boolean;
   #closed = false;
 
   constructor(options: SoapClientOptions) {
     checkKeys('SoapClient', options, ['address', 'binding', 'behaviors', ...CHANNEL_SETTINGS]);
     const { address, binding = DEFAULT_BINDING, behaviors = [] } = options;
     checkUrl('address', address);
-    this.#channel = new Channel({ address, binding, behaviors, implied: options.binding === undefined }, options);
+    this.#implied = options.binding === undefined;
+    this.#channel = new Channel({ address, binding, behaviors, implied: this.#implied }, options);
     this.#limits = options.limits;
   }
 
@@ -77,15 +79,22 @@ export class SoapClient {
     return this.request(action, body, options);
   }
 
+  /** @internal The version that its binding names, if it was given one. */
+  get soapVersion(): SoapVersion | undefined {
+    return this.#implied ? undefined : this.#channel.binding.soapVersion;
+  }
+
   /** @internal `observe` sees the reply in the clear, a fault too. */
   request(
     action: string,
     body: SoapContent,
     options: CallOptions,
     observe?: (reply: SoapMessage) => void,
+    httpHeaders: SoapMessage['httpHeaders'] = {},
   ): Promise<SoapMessage> {
+    const makeMessage = () => Object.assign(this.#message(action, body, options), { httpHeaders: { ...httpHeaders } });
     return withDeadline(options, this.#channel.address, (scope) =>
-      this.#channel.request(() => this.#message(action, body, options), scope, { oneWay: options.oneWay }, observe),
+      this.#channel.request(makeMessage, scope, { oneWay: options.oneWay }, observe),
     );
   }
 
