@@ -42,7 +42,7 @@ class Bucket {
         await new Promise((wake) => setTimeout(wake, ((1 - room) / this.rate.perSecond) * 1000 + 1));
         this.delayed--;
       } else
-        throw new WsTrustError('THROTTLED', 'Too many logins have failed.', {
+        throw new WsTrustError('THROTTLED', `Too many logins ${this.failures > 0 ? 'have failed' : 'are waiting'}.`, {
           hint: 'Wait a few seconds, then try again.',
         });
     }

@@ -12,6 +12,9 @@ export interface ListenerOptions {
   readonly tls?: { readonly key: KeyPair; readonly requestCertificate: boolean } | undefined;
 }
 
+/** How long a connection that has sent nothing, such as a browser's spare one, may hold up a close. */
+const SILENCE_MS = 500;
+
 function contextOf({ certificate, chain, privateKey }: KeyPair): SecureContextOptions {
   return { cert: [certificate, ...chain].join(''), key: privateKey.export({ type: 'pkcs8', format: 'pem' }) };
 }
@@ -40,6 +43,7 @@ export class Listener {
   port: number;
   private readonly servers: (Server | TlsServer)[] = [];
   private readonly sockets = new Set<Socket>();
+  private closing = false;
 
   private constructor(
     private readonly options: ListenerOptions,
@@ -75,6 +79,10 @@ export class Listener {
       // Longer than the minute after which load balancers drop an idle connection.
       keepAliveTimeout: 72_000,
     };
+    const handler: RequestListener = (request, response) => {
+      if (this.closing) response.setHeader('connection', 'close');
+      this.handler(request, response);
+    };
     // A client certificate is judged by the STS's own validation mode, which can name the reason in a fault.
     const server = tls
       ? createTlsServer(
@@ -85,13 +93,15 @@ export class Listener {
             rejectUnauthorized: false,
             handshakeTimeout: requestTimeoutMs,
           },
-          this.handler,
+          handler,
         )
-      : createServer(timeouts, this.handler);
-    server.on('connection', (socket: Socket) => {
+      : createServer(timeouts, handler);
+    const track = (socket: Socket): void => {
       this.sockets.add(socket);
       socket.once('close', () => this.sockets.delete(socket));
-    });
+    };
+    server.on('connection', track);
+    server.on('secureConnection', track);
     await new Promise<void>((resolve, reject) => server.once('error', reject).listen(this.port, address, resolve));
     this.port = (server.address() as AddressInfo).port;
     this.servers.push(server);
@@ -110,6 +120,7 @@ export class Listener {
 
   /** Stops accepting, lets requests in progress finish for up to `graceMs`, and then cuts what is left. */
   async close(graceMs: number): Promise<void> {
+    this.closing = true;
     const closed = Promise.all(this.servers.map((server) => new Promise((resolve) => server.close(resolve))));
     const sweep = setInterval(() => {
       for (const server of this.servers) server.closeIdleConnections();
@@ -117,7 +128,11 @@ export class Listener {
     const deadline = setTimeout(() => {
       for (const socket of this.sockets) socket.destroy();
     }, graceMs);
+    const silence = setTimeout(() => {
+      for (const socket of this.sockets) if (socket.bytesRead === 0) socket.destroy();
+    }, SILENCE_MS);
     await closed;
+    clearTimeout(silence);
     clearInterval(sweep);
     clearTimeout(deadline);
   }

@@ -1,0 +1,78 @@
+import { execFileSync } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
+import { posix } from 'node:path';
+import { expect, test } from 'vitest';
+
+/** Highest first. `index` is src/index.ts, and `base` the other files at the top of src/. */
+const LAYERS =
+  'cli testing sts index inspect client service metadata trust security tokens store soap crypto xml base'.split(' ');
+const SERVERS = ['testing', 'sts', 'service'];
+
+const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
+const entryPoints = Object.values(manifest.exports).map((file) => file.replace('./dist/', '').replace(/\.js$/, '.ts'));
+
+function layerOf(file) {
+  const [top, folder, rest] = file.split('/');
+  if (top !== 'src') return top;
+  return rest ? folder : folder === 'index.ts' ? 'index' : 'base';
+}
+
+const imports = ['src', 'cli']
+  .flatMap((top) => readdirSync(top, { recursive: true }).map((name) => `${top}/${name.replaceAll('\\', '/')}`))
+  .filter((file) => file.endsWith('.ts'))
+  .flatMap((file) =>
+    [
+      ...readFileSync(file, 'utf8').matchAll(/(?:^(?:import|export|\})[^'\n]*\bfrom |^import |\bimport\()'([^']+)'/gm),
+    ].map(([, name]) => {
+      const local = name.startsWith('.');
+      const target = local ? posix.join(posix.dirname(file), name).replace(/\.js$/, '.ts') : name;
+      return { file, target, from: layerOf(file), to: local ? layerOf(target) : undefined };
+    }),
+  );
+
+const breaking = (rule) => imports.filter(rule).map(({ file, target }) => `${file} imports ${target}`);
+
+test('every folder is a known layer', () => {
+  expect(imports).toContainEqual(expect.objectContaining({ from: 'sts', to: 'service' }));
+  expect(breaking(({ from, to = from }) => !LAYERS.includes(from) || !LAYERS.includes(to))).toEqual([]);
+});
+
+test('imports point down', () => {
+  expect(breaking(({ from, to }) => to && LAYERS.indexOf(to) < LAYERS.indexOf(from))).toEqual([]);
+});
+
+test('the client side does not import the service side', () => {
+  expect(breaking(({ from, to }) => ['index', 'inspect', 'client'].includes(from) && to === 'service')).toEqual([]);
+});
+
+test('the command imports only the public entry points', () => {
+  expect(
+    breaking(({ from, to, target }) => from === 'cli' && to && to !== 'cli' && !entryPoints.includes(target)),
+  ).toEqual([]);
+});
+
+test('only the servers know fastify', () => {
+  expect(breaking(({ from, target }) => /^@?fastify/.test(target) && !SERVERS.includes(from))).toEqual([]);
+});
+
+test('every package that the source imports is declared for its users', () => {
+  const declared = Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies });
+  const isDeclared = (target) => declared.some((name) => `${target}/`.startsWith(`${name}/`));
+  expect(breaking(({ to, target }) => !to && !target.startsWith('node:') && !isDeclared(target))).toEqual([]);
+});
+
+test("importing 'wstrust' loads no fastify, as importing 'wstrust/sts' does", () => {
+  const script = `
+    const { cache } = (await import('node:module')).createRequire(import.meta.url);
+    for (const name of ['wstrust', 'wstrust/sts']) {
+      await import(name);
+      console.log(Object.keys(cache).some((file) => /node_modules.fastify/.test(file)));
+    }`;
+  const loaded = execFileSync(process.execPath, ['--input-type=module', '-e', script], { encoding: 'utf8' });
+  expect(loaded).toBe('false\ntrue\n');
+});
+
+test('the lock file names no registry', () => {
+  const { packages } = JSON.parse(readFileSync('package-lock.json', 'utf8'));
+  expect(Object.keys(packages).filter((name) => packages[name].resolved)).toEqual([]);
+});
