@@ -33,6 +33,34 @@ export function redact(root: XmlElement): XmlElement {
   return copy;
 }
 
+const COMPACT_JWS = /eyJ[\w-]{8,2000}\.[\w-]+\.[\w-]{16}/;
+const ESCAPED_SECRET = /<[\w.:-]{0,80}(Password|SignatureValue|Secret)/;
+
+function isProof(element: XmlElement): boolean {
+  // A signature lets its message be sent again, and the digest of a UsernameToken lets its password be guessed.
+  if (/^(SignatureValue|DigestValue|CipherValue|Nonce|BinaryExchange)$/.test(element.localName)) return true;
+  if (element.parent?.is('UsernameToken')) return !/^(Username|Created)$/i.test(element.localName);
+  return false;
+}
+
+function isSecretText(text: string, holder: XmlElement): boolean {
+  if (/^(UsernameToken|Entropy|RequestedProofToken|ActAs|OnBehalfOf|\w+Target)$/.test(holder.localName))
+    return text.trim() !== '';
+  return COMPACT_JWS.test(text) || ESCAPED_SECRET.test(text);
+}
+
+/** For showing one party's message to another: without its signatures, digests and ciphertext as well. */
+export function redactFully(root: XmlElement): XmlElement {
+  const copy = redact(root);
+  for (const element of [copy, ...copy.descendants()]) {
+    element.nodes = isProof(element)
+      ? [REDACTED]
+      : element.nodes.map((node) => (typeof node === 'string' && isSecretText(node, element) ? REDACTED : node));
+    if (element.is('SignatureConfirmation') && element.attribute('Value')) element.setAttribute('Value', REDACTED);
+  }
+  return copy;
+}
+
 /** What cannot be parsed cannot be redacted, so it is only described. */
 export function redactXml(xml: string | Uint8Array, charset?: string): string {
   if (xml.length === 0) return '';

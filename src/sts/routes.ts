@@ -39,4 +39,14 @@ function addTrustRoutes(scope: FastifyInstance, service: TokenService): void {
 /** Everything that an STS serves, whether on a server of its own or inside another. */
 export async function addStsRoutes(scope: FastifyInstance, service: TokenService): Promise<void> {
   await scope.register(async (inner) => addTrustRoutes(inner, service));
+  const { options } = service.current.authority;
+  // The controls come first, since they may change an exchange before the console records it.
+  if (options.testControls) {
+    const { addControlRoutes } = await import('./controls/routes.js');
+    await scope.register(async (inner) => addControlRoutes(inner, service));
+  }
+  if (options.console) {
+    const { addConsoleRoutes } = await import('./console/routes.js');
+    await scope.register(async (inner) => addConsoleRoutes(inner, service));
+  }
 }

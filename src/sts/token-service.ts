@@ -4,7 +4,13 @@ import { loadKerberos } from '../security/kerberos.js';
 import { applyBehaviors } from '../service/behaviors.js';
 import { Hosting } from '../service/connection.js';
 import { alternativesOf } from '../service/directory.js';
-import { DEFAULT_SESSION_LIFETIME_SECONDS, type DispatchEndpoint, type DispatchHost } from '../service/dispatcher.js';
+import {
+  type Answer,
+  DEFAULT_SESSION_LIFETIME_SECONDS,
+  type DispatchEndpoint,
+  type DispatchHost,
+  type Invocation,
+} from '../service/dispatcher.js';
 import type { Exchange, HttpReply } from '../service/exchange.js';
 import { LoginThrottle } from '../service/login-throttle.js';
 import { invalidSetting } from '../settings.js';
@@ -33,6 +39,8 @@ export interface Configuration {
 }
 
 export type FinishedExchange = Exchange & { reply: HttpReply };
+
+export type Operation = (invocation: Invocation, writeToken: TokenWriter) => Promise<Answer>;
 
 /** Fixed when the routes are made and the ports opened. */
 const NEEDS_RESTART = [
@@ -67,9 +75,13 @@ function checkNamesItsCallers({ path, binding }: StsEndpoint): void {
 export class TokenService {
   /** Told of every request, before its reply is sent. */
   readonly observers = new Set<(exchange: FinishedExchange) => void>();
-  /** The test controls replace these three. */
+  /** The test controls replace these four. */
   now: () => number = () => Date.now();
-  writeToken: TokenWriter = writeToken;
+  /** The time by which a caller's token is judged, when that is not `now`. */
+  tokenTime: () => number | undefined = () => undefined;
+  /** Runs the operation of an authenticated request. If it throws instead, the operation has had no effect. */
+  operate: (invocation: Invocation, operation: Operation) => Promise<Answer> = (invocation, operation) =>
+    operation(invocation, writeToken);
   /** Returns true when it has dealt with the reply itself. */
   intercept: ((exchange: FinishedExchange, reply: FastifyReply) => boolean | Promise<boolean>) | undefined;
   /** The port of this STS's own HTTPS server, which metadata prefers for transport bindings. */
@@ -117,8 +129,9 @@ export class TokenService {
       const runtime = applyBehaviors({ path, binding, name }, options.behaviors ?? []);
       if (runtime.errorHandlers.length > 0)
         throw invalidSetting('An STS takes no errorHandlers.', 'Throw a SoapFaultError from a hook instead.');
-      const invoke: DispatchEndpoint['invoke'] = (invocation) =>
-        answerTrustRequest(invocation, authority, this.writeToken, trustVersion);
+      const operation: Operation = (invocation, writer) =>
+        answerTrustRequest(invocation, authority, writer, trustVersion);
+      const invoke: DispatchEndpoint['invoke'] = (invocation) => this.operate(invocation, operation);
       return [path, { ...endpoint, ...runtime, name, invoke }];
     });
     for (const endpoint of own) {
@@ -128,7 +141,7 @@ export class TokenService {
     const { store, throttle } = this;
     const host = {
       hosting,
-      directory: authority.directory,
+      directory: { ...authority.directory, tokenTime: () => this.tokenTime() },
       store,
       throttle,
       sessionLifetimeMs: DEFAULT_SESSION_LIFETIME_SECONDS * 1000,

@@ -1,0 +1,82 @@
+import { randomUUID } from 'node:crypto';
+import type { KeyPair } from '../crypto/keys.js';
+import { invalidSetting } from '../settings.js';
+import { describeExchange } from '../sts/console/describe.js';
+import type { Entry } from '../sts/console/history.js';
+import type { RecordedExchange } from '../sts/console/types.js';
+import { checkFlag } from '../sts/controls/clock.js';
+import { controlsOf } from '../sts/controls/controls.js';
+import { type DevelopmentPki, generatePki, generateSelfSigned } from '../sts/development-pki.js';
+import { PATHS } from '../sts/endpoints.js';
+import type { StsServerOptions } from '../sts/options.js';
+import { serve } from '../sts/server.js';
+import { TokenService } from '../sts/token-service.js';
+import type { TestSts, TestStsOptions } from './types.js';
+
+// Making keys is nearly all of the cost of starting.
+let sharedPki: Promise<DevelopmentPki> | undefined;
+
+const described = new WeakMap<Entry, RecordedExchange>();
+
+function recordOf(entry: Entry): RecordedExchange {
+  const record = described.get(entry) ?? describeExchange(entry);
+  described.set(entry, record);
+  return record;
+}
+
+async function serverOptionsOf({ ownSigningKey = false, ...options }: TestStsOptions): Promise<StsServerOptions> {
+  if ('certs' in options) throw invalidSetting('A test STS has no certs folder.', 'Give it signingKeys or tls.');
+  if (checkFlag('ownSigningKey', ownSigningKey) && options.signingKeys)
+    throw invalidSetting('ownSigningKey and signingKeys both say which key signs.', 'Keep one.');
+  const { port = 0, httpsPort = 0, development = true, issuer = `urn:wstrust:test:${randomUUID()}` } = options;
+  const signingKeys = ownSigningKey ? [await generateSelfSigned('wstrust test signer')] : options.signingKeys;
+  return { ...options, port, httpsPort, development, issuer, signingKeys };
+}
+
+/** Starts an STS on free ports of loopback, with keys that exist only in this process. */
+export async function startTestSts(options: TestStsOptions = {}): Promise<TestSts> {
+  if (typeof options !== 'object' || options === null)
+    throw invalidSetting('startTestSts takes an object of settings.');
+  sharedPki ??= generatePki();
+  const [pki, given] = await Promise.all([sharedPki, serverOptionsOf(options)]);
+  const service = await TokenService.open(given, { pki });
+  const controls = controlsOf(service);
+  const sts = await serve(service);
+  const { url, httpsUrl, issuerAddress, issuer } = sts;
+  const close = () => sts.close({ graceMs: 0 });
+  return {
+    url,
+    httpsUrl,
+    issuerAddress,
+    mexUrl: url + PATHS.mex,
+    metadataUrl: url + PATHS.federationMetadata,
+    jwksUrl: url + PATHS.jwks,
+    issuer,
+    get signingCertificates() {
+      return sts.signingCertificates;
+    },
+    get trustedIssuer() {
+      return { issuer, certificates: sts.signingCertificates };
+    },
+    encryptionCertificate: (service.current.authority.keys.decryption[0] as KeyPair).certificate,
+    ca: pki.ca,
+    clientCertificate: pki.client,
+    serviceCertificate: pki.service,
+    get requests() {
+      return controls.history.entries.map(recordOf);
+    },
+    get now() {
+      return new Date(controls.clock.now());
+    },
+    addUser: (user) => controls.addUser(user),
+    addRelyingParty: (party) => controls.addRelyingParty(party),
+    mintToken: (mint) => controls.mintToken(mint),
+    nextToken: (defect, repeat) => controls.nextToken(defect, repeat),
+    nextReply: (failure) => controls.nextReply(failure),
+    setClock: (setting) => controls.clock.set(setting instanceof Date ? { now: setting } : setting),
+    rotateKey: (rotation) => controls.rotateKey(rotation),
+    reset: () => controls.reset(),
+    close,
+    [Symbol.asyncDispose]: close,
+  };
+}
