@@ -73,7 +73,7 @@ async function call(address: string | undefined, flags: CallFlags): Promise<void
 
 export function callCommand(): Command {
   const command = new Command('call')
-    .description('call a secured SOAP service, and print its verified reply')
+    .description('Call a secured SOAP service, and print its verified reply')
     .argument('[url]', "the service's endpoint; with --wsdl, the published one unless given")
     .addHelpText('after', '\nWith --issuer or --mex, the credential goes to the STS, and its token to the service.')
     .action(call);

@@ -16,7 +16,7 @@ async function cancel(file: string, flags: IssuerFlags): Promise<void> {
 
 export function cancelCommand(): Command {
   const command = new Command('cancel')
-    .description('have the STS cancel a token')
+    .description('Have the STS cancel a token')
     .argument('<file>', 'the token, or - for standard input')
     .action(cancel);
   return withExamples(

@@ -39,7 +39,7 @@ async function certs(given: string | undefined, flags: { certs?: string; json?: 
 
 export function certsCommand(): Command {
   const command = new Command('certs')
-    .description('list the development certificates, making them first if there are none')
+    .description('List the development certificates, making them first if there are none')
     .argument('[folder]', 'where they are (default: ./certs)')
     .option('--certs <folder>', 'the same, spelt as for serve')
     .option('--json', 'print JSON')

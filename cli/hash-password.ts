@@ -11,7 +11,7 @@ async function hash({ passwordFile }: { passwordFile?: string }): Promise<void> 
 
 export function hashPasswordCommand(): Command {
   const command = new Command('hash-password')
-    .description("make a passwordHash for the STS's config file")
+    .description("Make a passwordHash for the STS's config file")
     .option('--password-file <file>', 'a file that holds the password (default: WSTRUST_PASSWORD, or a prompt)')
     .action(hash);
   return withExamples(command, 'wstrust hash-password', 'wstrust hash-password --password-file password.txt');

@@ -67,7 +67,7 @@ async function init(file: string): Promise<void> {
 
 export function initCommand(): Command {
   const command = new Command('init')
-    .description('write a config file for the STS, with one user and one relying party')
+    .description('Write a config file for the STS, with one user and one relying party')
     .argument('[file]', 'commented YAML, or JSON for a .json name; - for standard output', 'wstrust.yaml')
     .action(init);
   return withExamples(command, 'wstrust init && wstrust serve --config wstrust.yaml');

@@ -7,6 +7,7 @@ import { report } from './failure.js';
 import { withExamples } from './flags.js';
 import { hashPasswordCommand } from './hash-password.js';
 import { initCommand } from './init.js';
+import { inspectCommand } from './inspect.js';
 import { renewCommand } from './renew.js';
 import { requestCommand } from './request.js';
 import { serveCommand } from './serve.js';
@@ -20,6 +21,7 @@ const COMMANDS = [
   validateCommand,
   cancelCommand,
   verifyCommand,
+  inspectCommand,
   callCommand,
   initCommand,
   certsCommand,

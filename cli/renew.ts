@@ -17,7 +17,7 @@ async function renew(file: string, flags: IssuerFlags & TermFlags & OutputFlags)
 
 export function renewCommand(): Command {
   const command = new Command('renew')
-    .description('get the same token with a new lifetime')
+    .description('Get the same token with a new lifetime')
     .argument('<file>', 'the token, or - for standard input')
     .optionsGroup('Token:')
     .action(renew);

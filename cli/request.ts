@@ -20,7 +20,7 @@ async function request(flags: RequestFlags): Promise<void> {
 
 export function requestCommand(): Command {
   const command = new Command('request')
-    .description('get a token from an STS')
+    .description('Get a token from an STS')
     .optionsGroup('Token:')
     .requiredOption('--applies-to <uri>', 'the service that the token is for; repeat it for a batch', repeated)
     .action(request);

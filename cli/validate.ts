@@ -26,7 +26,7 @@ async function validate(file: string, { tokenType, ...flags }: ValidateFlags): P
 
 export function validateCommand(): Command {
   const command = new Command('validate')
-    .description('ask the STS whether a token is valid, or exchange it for another type')
+    .description('Ask the STS whether a token is valid, or exchange it for another type')
     .argument('<file>', 'the token, or - for standard input')
     .optionsGroup('Token:')
     .option('--applies-to <uri>', 'the service that it must be valid for')

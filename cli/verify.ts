@@ -80,7 +80,7 @@ async function verify(file: string, flags: VerifyFlags): Promise<void> {
 
 export function verifyCommand(): Command {
   const command = new Command('verify')
-    .description("check a token's signature, issuer, audience and lifetime")
+    .description("Check a token's signature, issuer, audience and lifetime")
     .argument('<file>', 'XML, base64, a wresult, an RSTR, a JWT or a saved token; - for standard input')
     .option('--cert <file>', "the issuer's token-signing certificate (repeatable)", repeated)
     .addOption(new Option('--metadata <url|file>', "the issuer's FederationMetadata.xml").conflicts('cert'))

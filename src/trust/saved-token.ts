@@ -107,7 +107,7 @@ export function deserializeToken(input: string | Uint8Array, limits?: XmlLimits)
   if (!(root instanceof XmlElement)) return fromSaved(root, limits);
   const token = tokenWithin(root);
   const response = token.parent?.parent;
-  if (!response) {
+  if (!response?.is('RequestSecurityTokenResponse')) {
     if (!isReadableToken(token) && !isEncryptedToken(token) && !token.is('BinarySecurityToken')) {
       refuse(`${quote(token.localName)} is not a SAML assertion, an encrypted token or a BinarySecurityToken.`);
     }

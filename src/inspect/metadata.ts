@@ -1,0 +1,63 @@
+import { readFederationMetadata } from '../metadata/federation-metadata.js';
+import { readEndpoints } from '../metadata/wsdl-reader.js';
+import {
+  type Binding,
+  clientTokensOf,
+  conversationOf,
+  credentialBindingOf,
+  type TokenParameters,
+} from '../security/binding.js';
+import type { XmlElement } from '../xml/element.js';
+import { attempt, type Inspection } from './inspection.js';
+import { summaryOf } from './keys.js';
+
+const IN_TRANSPORT = { basic: 'HTTP Basic', certificate: 'a TLS client certificate', windows: 'Kerberos over HTTP' };
+
+function nameCredential(token: TokenParameters): string {
+  if (token.kind === 'userName') return `a user name with a ${token.passwordType} password`;
+  if (token.kind !== 'issued') return 'a client certificate';
+  const { keyType, tokenType, issuerAddress } = token;
+  const name = [keyType === 'bearer' ? keyType : `${keyType}-key`, tokenType, 'token'].filter(Boolean).join(' ');
+  return `an issued ${name}${issuerAddress ? ` from ${issuerAddress}` : ''}`;
+}
+
+function needsOf(binding: Binding): string {
+  const own = credentialBindingOf(binding);
+  const credentials = clientTokensOf(own).map(nameCredential);
+  if (own.transportCredential) credentials.push(IN_TRANSPORT[own.transportCredential]);
+  const terms = [
+    `${binding.protection} binding`,
+    binding.messageProtectionOrder,
+    conversationOf(binding) && 'secure conversation',
+    binding.algorithmSuite,
+    `SOAP ${binding.soapVersion}`,
+    `WS-Trust ${binding.trustVersion}`,
+  ];
+  return `${credentials.join(' and ') || 'no credential'}; ${terms.filter(Boolean).join(', ')}`;
+}
+
+export function inspectWsdl(root: XmlElement, result: Inspection): void {
+  const endpoints = attempt(result, () => readEndpoints([root])) ?? [];
+  result.endpoints = [...new Set(endpoints.flatMap(({ address }) => address || []))];
+  result.ports = endpoints.map(({ address, alternatives, actions, identity, problems }) => ({
+    address,
+    needs: [...new Set(alternatives.map(needsOf))],
+    actions,
+    certificate: identity && summaryOf(identity),
+    problems: [...new Set(problems.map(({ message }) => message))],
+  }));
+  const incomplete = endpoints.length === 0 || endpoints.some(({ alternatives }) => alternatives.length === 0);
+  if (incomplete && root.is('definitions') && root.child('import')) {
+    result.notes.push('This WSDL imports others, which are not fetched here. WCF serves it whole at ?singleWsdl.');
+  }
+}
+
+export function inspectFederationMetadata(root: XmlElement, result: Inspection): void {
+  const metadata = attempt(result, () => readFederationMetadata(root));
+  result.issuer = metadata?.issuer ?? root.attribute('entityID');
+  if (!metadata) return;
+  result.endpoints = [...new Set(metadata.endpoints)];
+  result.mexAddress = metadata.mexAddress;
+  result.signingCertificateCount = metadata.signingCertificates.length;
+  result.signingCertificates = metadata.signingCertificates.map(summaryOf);
+}
