@@ -1,4 +1,4 @@
-import { SaxesParser, type SaxesTagNS } from 'saxes';
+import { type SaxesOptions, SaxesParser, type SaxesTagNS } from 'saxes';
 import { messageOf, WsTrustError } from '../errors.js';
 import { checkKeys, checkRange } from '../settings.js';
 import { XmlElement, type XmlNode } from './element.js';
@@ -43,9 +43,13 @@ function localNameOf({ prefix, local }: { prefix: string; local: string }): stri
   return local;
 }
 
+// With more than six handlers, V8 turns a plain SaxesParser into a dictionary, and scanning takes several times as
+// long. A subclass's instances have room for them.
+class Scanner extends SaxesParser<SaxesOptions & { xmlns: true }> {}
+
 /** Feeds saxes' events into a tree. One is kept between documents, since making a parser costs as much as a parse. */
 class TreeBuilder {
-  private readonly parser: SaxesParser<{ xmlns: true }>;
+  private readonly parser: Scanner;
   private current = new XmlElement('', '', '');
   private ids = new IdIndex();
   private depth = 0;
@@ -54,7 +58,7 @@ class TreeBuilder {
   private maxAttributes = 0;
 
   constructor(context?: XmlElement) {
-    const parser = new SaxesParser({
+    const parser = new Scanner({
       xmlns: true,
       defaultXMLVersion: '1.0',
       forceXMLVersion: true,
