@@ -7,8 +7,8 @@ import { toElement } from '../xml/parser.js';
 import type { EndpointBehavior } from './behavior.js';
 import { basicHeader } from './channel.js';
 import { insecureTransport } from './channel-setup.js';
-import { CookieJar } from './cookie-jar.js';
-import type { HttpResponse } from './http.js';
+import { type CookieJar, CookieJars } from './cookie-jar.js';
+import type { HttpRequest, HttpResponse } from './http.js';
 import { type Supplied, supply, type UserNameCredential, UserNameSecurityTokenProvider } from './token-providers.js';
 
 /** Headers that differ on every call. Any other may say who is calling, so it keeps cached tokens apart. */
@@ -50,18 +50,21 @@ export function basicAuthorization(credential: Supplied<UserNameCredential>): En
   return httpHeaders(async (context) => ({ authorization: basicHeader(await provider.getToken({ context })) }));
 }
 
-/** Keeps the cookies that an endpoint sets, and sends them back. All callers of one client share them. */
+/** Keeps the cookies that an endpoint sets, and sends them back with calls that have the same credentials. */
 export function cookies(): EndpointBehavior {
-  const jar = new CookieJar();
+  const jars = new CookieJars();
+  const used = new WeakMap<HttpRequest, CookieJar>();
   return {
     applyClientBehavior(_endpoint, runtime) {
       runtime.httpInspectors.push({
-        beforeSend({ url, headers }) {
-          const all = [...toArray(headers.cookie), ...jar.cookiesFor(new URL(url))];
-          if (all.length > 0) headers.cookie = all.join('; ');
+        async beforeSend(request) {
+          const jar = await jars.jarFor(request);
+          used.set(request, jar);
+          const all = [...toArray(request.headers.cookie), ...jar.cookiesFor(new URL(request.url))];
+          if (all.length > 0) request.headers.cookie = all.join('; ');
         },
-        afterReceive({ headers }, { url }) {
-          for (const line of toArray(headers['set-cookie'])) jar.store(line, new URL(url));
+        afterReceive({ headers }, request) {
+          for (const line of toArray(headers['set-cookie'])) used.get(request)?.store(line, new URL(request.url));
         },
       });
     },

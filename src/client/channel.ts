@@ -15,11 +15,13 @@ import type { IssuedToken, UserNameToken } from '../tokens/security-token.js';
 import type { ClientMessageInspector, ClientRuntime, EndpointBehavior } from './behavior.js';
 import { setUpChannel } from './channel-setup.js';
 import { Conversations } from './conversations.js';
+import { senders } from './cookie-jar.js';
 import {
   bindingFor,
   type CallCredentials,
   type CredentialSources,
   fingerprintOf,
+  holderOf,
   resolveCredentials,
 } from './credentials.js';
 import type { CallScope } from './deadline.js';
@@ -60,6 +62,8 @@ export interface PreparedRequest {
 }
 
 const CANCEL_TIMEOUT_MS = 5000;
+/** One for a forgotten session, and one for the token that opened it. */
+const MAX_RETRIES = 2;
 
 export function basicHeader({ userName, password }: UserNameToken): string {
   if (userName.includes(':')) throw invalidSetting('HTTP Basic cannot carry a user name with a colon in it.');
@@ -131,6 +135,9 @@ export class Channel {
       ...message.httpHeaders,
     };
     const http: HttpRequest = { url: this.address, headers, body: message.toString() };
+    senders.set(http, async () =>
+      JSON.stringify([await this.callerKey({ ...keys, issuedToken: undefined }, scope), holderOf(keys)]),
+    );
     for (const inspector of this.runtime.httpInspectors) await inspector.beforeSend?.(http, scope.context);
 
     const readReply: PreparedRequest['readReply'] = async (response, observe) => {
@@ -195,7 +202,7 @@ export class Channel {
   }
 
   /** Drops the session or token that the server refused. Returns whether it had worked before. */
-  dropRefused({ keys: { session, issuedToken } }: PreparedRequest, error: unknown): boolean {
+  dropRefused({ keys: { session, issuedToken } }: Pick<PreparedRequest, 'keys'>, error: unknown): boolean {
     if (!isSecurityRefusal(error)) return false;
     if (session) this.conversations.forget(session);
     else if (issuedToken && this.sources.issuedToken?.forgetToken) this.sources.issuedToken.forgetToken(issuedToken);
@@ -203,29 +210,28 @@ export class Channel {
     return this.accepted.has((session ?? issuedToken) as IssuedToken);
   }
 
-  /** `makeMessage` is called again for the one retry, after the server has forgotten a session or dropped a key. */
+  /** `makeMessage` is called again for a retry, after the server has forgotten a session or dropped a key. */
   async request(
     makeMessage: () => SoapMessage,
     scope: CallScope,
     extras: RequestExtras = {},
     observe?: (reply: SoapMessage) => void,
   ): Promise<SoapMessage> {
-    for (let retried = false; ; retried = true) {
-      const credentials = (!retried && extras.credentials) || (await resolveCredentials(this.sources, scope));
-      const prepared = await this.prepare(makeMessage(), scope, { ...extras, credentials }).catch((error: unknown) => {
-        // The token was refused while opening a session.
-        if (credentials.issuedToken && isSecurityRefusal(error))
-          this.sources.issuedToken?.forgetToken?.(credentials.issuedToken);
-        throw error;
-      });
-      const used = prepared.keys.session ?? prepared.keys.issuedToken;
+    for (let retries = 0; ; retries++) {
+      const credentials = (retries === 0 && extras.credentials) || (await resolveCredentials(this.sources, scope));
+      let prepared: PreparedRequest | undefined;
+      const accept = (): void => {
+        for (const used of [prepared?.keys.session, credentials.issuedToken]) if (used) this.accepted.add(used);
+      };
       try {
+        prepared = await this.prepare(makeMessage(), scope, { ...extras, credentials });
         const reply = await this.transmit(prepared, scope, observe);
-        if (used) this.accepted.add(used);
+        accept();
         return reply;
       } catch (error) {
-        if (used && error instanceof SoapFaultError && error.secured) this.accepted.add(used);
-        if (!this.dropRefused(prepared, error) || retried) throw error;
+        if (prepared && error instanceof SoapFaultError && error.secured) accept();
+        // With nothing prepared, it is the token that was refused, while opening a session.
+        if (!this.dropRefused(prepared ?? { keys: credentials }, error) || retries === MAX_RETRIES) throw error;
       }
     }
   }

@@ -1,4 +1,5 @@
 import { isLoopback } from '../security/transport-rule.js';
+import type { HttpRequest } from './http.js';
 
 interface Cookie {
   readonly host: string;
@@ -9,6 +10,10 @@ interface Cookie {
 }
 
 const MAX_COOKIES = 100;
+const MAX_JARS = 1000;
+
+/** Who sends each request. Worked out only when asked for, since few clients keep cookies. */
+export const senders = new WeakMap<HttpRequest, () => Promise<string>>();
 
 /** RFC 6265 for a SOAP client: a cookie goes back only to the host that set it, whatever its Domain says. */
 export class CookieJar {
@@ -48,5 +53,19 @@ export class CookieJar {
           host === hostname && within(path) && (safe || !secure) && Date.now() < expires,
       )
       .map(({ pair }) => pair);
+  }
+}
+
+/** A cookie may stand for a login, so each caller has a jar of their own. */
+export class CookieJars {
+  private readonly jars = new Map<string, CookieJar>();
+
+  async jarFor(request: HttpRequest): Promise<CookieJar> {
+    const sender = (await senders.get(request)?.()) ?? '';
+    const jar = this.jars.get(sender) ?? new CookieJar();
+    this.jars.delete(sender);
+    if (this.jars.size >= MAX_JARS) this.jars.delete(this.jars.keys().next().value as string);
+    this.jars.set(sender, jar);
+    return jar;
   }
 }

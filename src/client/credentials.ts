@@ -80,6 +80,14 @@ export function fingerprintOf(
   return createHmac('sha256', FINGERPRINT_KEY).update(JSON.stringify(parts)).digest('base64');
 }
 
+/** The fingerprint of the credentials that a provider got each token with. */
+export const requesters = new WeakMap<IssuedToken, string>();
+
+/** Names the holder of an issued token, in a way that outlasts the token where its provider is ours. */
+export function holderOf({ issuedToken }: CallCredentials): string | undefined {
+  return issuedToken && (requesters.get(issuedToken) ?? fingerprintOf({ issuedToken }, []));
+}
+
 function credentialFor(binding: Binding, sources: CredentialSources, issued: IssuedToken | undefined): Credential {
   if (sources.issuedToken) return issuedTokenOf(issued?.keyType ?? 'bearer');
   if (sources.userName) return TEXT_PASSWORD;

@@ -43,7 +43,11 @@ export function checkUrl(setting: string, address: string): URL {
 const TLS_CODES = /^ERR_(TLS|SSL)_|CERT|SELF_SIGNED|UNABLE_TO_|^INVALID_(CA|PURPOSE)|PATH_LENGTH|HOSTNAME|^EPROTO$/;
 const MAX_AGENTS = 32;
 
-function networkError(cause: unknown, url: URL): WsTrustError {
+function isProxyUrl(text: string): boolean {
+  return URL.canParse(text) && /^https?:$/.test(new URL(text).protocol);
+}
+
+function networkError(cause: unknown, url: URL, proxy: string | undefined): WsTrustError {
   const first = cause instanceof AggregateError ? cause.errors[0] : cause;
   const code = String((first as NodeJS.ErrnoException | undefined)?.code);
   if (code === 'UND_ERR_INVALID_ARG') {
@@ -63,8 +67,9 @@ function networkError(cause: unknown, url: URL): WsTrustError {
   }
   const reason =
     { ECONNREFUSED: 'the connection was refused', ENOTFOUND: 'the host name is unknown' }[code] ?? messageOf(first);
+  const check = 'Check that the server is running, and its scheme, host and port';
   return new WsTrustError('CONNECTION_FAILED', `Cannot reach ${url.origin}: ${reason}.`, {
-    hint: 'Check that the server is running, and its scheme, host and port.',
+    hint: proxy ? `${check}, and the proxy at ${new URL(proxy).origin}.` : `${check}.`,
     cause,
   });
 }
@@ -78,7 +83,8 @@ export class HttpClient {
   constructor(private readonly options: HttpOptions) {
     this.limits = checkLimits(options.limits);
     this.ca = options.ca === undefined ? undefined : toArray(options.ca).flatMap(loadCertificates).map(String);
-    if (options.proxy && !URL.canParse(options.proxy)) throw invalidSetting('proxy must be a URL, or false.');
+    if (options.proxy && !isProxyUrl(options.proxy))
+      throw invalidSetting('proxy must be an http or https URL, or false.');
   }
 
   /** What is meant for this machine never goes to a proxy elsewhere, unless that proxy was named in code. */
@@ -90,7 +96,7 @@ export class HttpClient {
     const given = url.protocol === 'https:' ? env.https_proxy || env.HTTPS_PROXY || plain : plain;
     if (!given) return undefined;
     const found = given.includes('://') ? given : `http://${given}`;
-    if (!URL.canParse(found)) throw invalidSetting('HTTP_PROXY or HTTPS_PROXY is not a URL.');
+    if (!isProxyUrl(found)) throw invalidSetting('HTTP_PROXY or HTTPS_PROXY is not an http or https URL.');
     return isLoopback(url.hostname) && !isLoopback(new URL(found).hostname) ? undefined : found;
   }
 
@@ -165,7 +171,7 @@ export class HttpClient {
       }
       return { status: response.statusCode, headers: response.headers, body: Buffer.concat(chunks) };
     } catch (error) {
-      throw error instanceof WsTrustError ? error : networkError(error, url);
+      throw error instanceof WsTrustError ? error : networkError(error, url, this.proxyFor(url));
     }
   }
 

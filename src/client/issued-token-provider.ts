@@ -2,7 +2,7 @@ import { checkKeys, invalidSetting } from '../settings.js';
 import type { TokenType } from '../tokens/names.js';
 import type { GetTokenOptions, IssuedToken, SecurityTokenProvider } from '../tokens/security-token.js';
 import { Channel, closedError } from './channel.js';
-import { type CallCredentials, resolveCredentials } from './credentials.js';
+import { type CallCredentials, requesters, resolveCredentials } from './credentials.js';
 import { type CallScope, SharedRequests, withDeadline } from './deadline.js';
 import { type IssuedSecurityTokenProviderOptions, readProviderOptions } from './provider-options.js';
 import { TokenCache } from './token-cache.js';
@@ -62,13 +62,17 @@ export class IssuedSecurityTokenProvider implements SecurityTokenProvider<Issued
     await this.open();
     return this.#run(options, async ({ channel, request, cache }, credentials, scope) => {
       const delegation = await request.delegation(scope.context);
-      const issue = (within: CallScope): Promise<IssuedToken> =>
-        new TrustChannel(channel, credentials, within).issue(request, delegation);
-      if (this.#options.cacheIssuedTokens === false) return issue(scope);
       const key = await channel.callerKey(credentials, scope, [
+        channel.address,
         delegation.actAs?.toString(),
         delegation.onBehalfOf?.toString(),
       ]);
+      const issue = async (within: CallScope): Promise<IssuedToken> => {
+        const token = await new TrustChannel(channel, credentials, within).issue(request, delegation);
+        requesters.set(token, key);
+        return token;
+      };
+      if (this.#options.cacheIssuedTokens === false) return issue(scope);
       return (
         cache.fresh(key) ??
         this.#requests.join(key, scope, async (shared) => {

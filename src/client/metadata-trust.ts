@@ -90,7 +90,8 @@ export function federationMetadata(location: string | URL, options: FederationMe
       loadedAt = Date.now();
     } catch (error) {
       failure = error;
-      if (keys) options.onRefreshError?.(error);
+      // What the listener throws must not take the good keys away.
+      if (keys) void (async () => options.onRefreshError?.(error))().catch(() => {});
     }
   };
 

@@ -95,7 +95,9 @@ export class SoapClient {
     const makeMessage = () => Object.assign(this.#message(action, body, options), { httpHeaders: { ...httpHeaders } });
     return withDeadline(options, this.#channel.address, (scope) =>
       this.#channel.request(makeMessage, scope, { oneWay: options.oneWay }, observe),
-    );
+    ).catch((error: unknown) => {
+      throw this.#closed ? closedError('client') : error;
+    });
   }
 
   /** Secures a request without sending it. A token or session that it needs is still fetched. */

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { type KeyPair, type KeyPairSource, loadKeyPair } from '../crypto/keys.js';
 import { WsTrustError } from '../errors.js';
 import { checkKeys, invalidSetting } from '../settings.js';
@@ -42,7 +43,8 @@ export class UserNameSecurityTokenProvider implements SecurityTokenProvider<User
     checkUserName(credential);
     const password = await supply(credential.password, context);
     if (typeof password !== 'string') throw new WsTrustError('CREDENTIALS_MISSING', 'The password is not a string.');
-    return { kind: 'userName', userName: credential.userName, password };
+    const shown = { kind: 'userName', userName: credential.userName } as const;
+    return Object.defineProperty({ ...shown, password }, inspect.custom, { value: () => shown });
   }
 }
 
