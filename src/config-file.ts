@@ -31,7 +31,14 @@ const MAPS = new Set(['claims', 'headers', 'namespaces', 'settings']);
 /** A YAML alias can contain itself, and so go on for ever. */
 const MAX_PATH_LENGTH = 2000;
 
-const COMMENT_HINT = 'A comment starts with #.';
+/** What pasting leaves in a file, which YAML's own errors do not point at. */
+const LIKELY_CAUSES: readonly (readonly [RegExp, string])[] = [
+  [/^```/m, 'Remove the lines with ```.'],
+  [/^[ \t]*\/[/*]|\s\/[/*]\s/m, 'A comment starts with #.'],
+  [/\u00a0/, 'Replace the no-break spaces (U+00A0) with spaces.'],
+  [/^\t+[\w-]/m, 'Indent YAML with spaces.'],
+];
+const USUAL_HINT = 'Put a space after each colon, and text with special characters in quotes.';
 
 function isRecord(value: unknown): value is ConfigData {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
@@ -74,26 +81,19 @@ async function parse(text: string, label: string): Promise<unknown> {
     logLevel: 'error',
     merge: true,
   });
-  const invalid = (kind: string, offset: number, hint = 'Put text with special characters in quotes.'): Error => {
+  const invalid = (kind: string, offset: number): Error => {
     const { line, col } = lineCounter.linePos(offset);
+    const hint = LIKELY_CAUSES.find(([pattern]) => pattern.test(text))?.[1] ?? USUAL_HINT;
     return invalidSetting(`${label} is not valid JSON or YAML: ${kind} at line ${line}, column ${col}.`, hint);
   };
   const [problem] = [...document.errors, ...document.warnings];
-  if (problem) {
-    const comment = /^\s*\/[/*]|\s\/[/*]\s/m.test(text) ? COMMENT_HINT : undefined;
-    throw invalid(problem.code.toLowerCase().replaceAll('_', ' '), problem.pos[0], comment);
-  }
+  if (problem) throw invalid(problem.code.toLowerCase().replaceAll('_', ' '), problem.pos[0]);
   // YAML takes these for keys, and an error that named the key could show a password.
   visit(document, {
     Pair(_, { key, value }) {
       const offset = (isNode(key) && key.range?.[0]) || 0;
-      if (value === null || !isScalar(key))
-        throw invalid(
-          'text that is no "name: value"',
-          offset,
-          'Put a space after each colon, and text with special characters in quotes.',
-        );
-      if (key.type === 'PLAIN' && /^\/[/*]/.test(String(key.value))) throw invalid('a comment', offset, COMMENT_HINT);
+      if (value === null || !isScalar(key)) throw invalid('text that is no "name: value"', offset);
+      if (key.type === 'PLAIN' && /^\/[/*]/.test(String(key.value))) throw invalid('a comment', offset);
     },
   });
   try {

@@ -10,6 +10,10 @@ const text = z.string().min(1);
 const xmlText = z
   .string()
   .refine((value) => legalText(value) === value, { error: 'holds a character that XML cannot carry' });
+/** Compared exactly, so a pasted space would make it match nothing. */
+const identifier = xmlText
+  .min(1)
+  .refine((value) => value.trim() === value, { error: 'has white space at its start or end' });
 const flag = z.boolean().optional();
 const count = z.int().positive().optional();
 const seconds = z.number().positive().max(1e9).optional();
@@ -47,7 +51,7 @@ function oneOf<T extends object>(...keys: (keyof T & string)[]): [(value: T) => 
 
 const user = z
   .strictObject({
-    name: xmlText.min(1),
+    name: identifier,
     password: text.optional(),
     passwordHash: text.refine(isPasswordHash, { error: 'is not a hash from "wstrust hash-password"' }).optional(),
     certificate: loaded.optional(),
@@ -63,8 +67,8 @@ const CIPHERS = ['aes128-cbc', 'aes192-cbc', 'aes256-cbc', 'aes128-gcm', 'aes192
 
 const relyingParty = z
   .strictObject({
-    appliesTo: text.optional(),
-    appliesToPrefix: text.optional(),
+    appliesTo: identifier.optional(),
+    appliesToPrefix: identifier.optional(),
     tokenType: z.enum(['saml11', 'saml20', 'jwt']).optional(),
     keyType: z.enum(['bearer', 'symmetric', 'public']).optional(),
     lifetimeSeconds: seconds,
@@ -121,7 +125,7 @@ const store = z.discriminatedUnion(
 );
 
 const schema = z.strictObject({
-  issuer: xmlText.min(1).optional(),
+  issuer: identifier.optional(),
   users: z.array(user).optional(),
   relyingParties: z.array(relyingParty).optional(),
   development: flag,
