@@ -29,7 +29,8 @@ export async function runServer(library: StsLibrary, flags: ServeFlags): Promise
       };
       const { Workers } = await import('./workers.js');
       workers = new Workers(options, ports, logLevel, output);
-      await workers.start(count);
+      // A signal to the whole group may end a worker that is still loading, and that is no failure.
+      if (await Promise.race([workers.start(count), stopped])) return sts;
     }
     output.say(banner(sts, options, count));
     return sts;

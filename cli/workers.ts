@@ -82,6 +82,7 @@ export class Workers {
   private readonly children = new Map<number, Child>();
   private deaths: number[] = [];
   private replacing = false;
+  private stopping = false;
 
   constructor(
     private options: StsServerOptions,
@@ -106,7 +107,7 @@ export class Workers {
     } catch (error) {
       throw new Failure(`A worker could not start: ${explain(error)}`);
     }
-    this.replacing = true;
+    this.replacing = !this.stopping;
     for (const [slot, child] of this.children) this.watch(slot, child);
   }
 
@@ -167,6 +168,7 @@ export class Workers {
   }
 
   async stop(): Promise<void> {
+    this.stopping = true;
     this.replacing = false;
     await Promise.all([...this.children.values()].map((child) => child.stop()));
   }

@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import type { Redis } from 'ioredis';
 import { messageOf, WsTrustError } from '../errors.js';
 import { invalidSetting } from '../settings.js';
@@ -19,15 +20,28 @@ interface Link {
   failure?: unknown;
 }
 
+function notInstalled(cause: unknown): WsTrustError {
+  return new WsTrustError('DEPENDENCY_MISSING', 'The Redis store needs the package ioredis.', {
+    hint: 'Run "npm install ioredis".',
+    cause,
+  });
+}
+
+/** Lets a server fail at its start, and not at the first request that needs the store. */
+export function checkRedisInstalled(): void {
+  try {
+    createRequire(import.meta.url).resolve('ioredis');
+  } catch (cause) {
+    throw notInstalled(cause);
+  }
+}
+
 async function loadRedis(): Promise<typeof Redis> {
   try {
     // Every version from 5 on has the class as `default` of its CommonJS exports.
     return (await import('ioredis')).default.default;
   } catch (cause) {
-    throw new WsTrustError('DEPENDENCY_MISSING', 'The Redis store needs the package ioredis.', {
-      hint: 'Run "npm install ioredis".',
-      cause,
-    });
+    throw notInstalled(cause);
   }
 }
 

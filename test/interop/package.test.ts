@@ -40,7 +40,7 @@ export const misuse = () => createSts({ port: 'nine' });
 
 async function run(cwd, command, ...args) {
   try {
-    return (await promisify(execFile)(command, args, { cwd, env })).stdout;
+    return (await promisify(execFile)(command, args, { cwd, env, timeout: 500_000 })).stdout;
   } catch (error) {
     throw new Error(`${command} ${args.join(' ')} failed:\n${error.stdout}${error.stderr}`);
   }
@@ -94,6 +94,11 @@ describe.skipIf(!hasRegistry || !isInstalled('git') || !existsSync('.git'))('git
     writeFileSync(join(folder, 'program.ts'), PROGRAM);
     await run(folder, process.execPath, TSC);
     expect(await run(folder, process.execPath, 'program.js')).toBe('alice 5\n');
+
+    const store = { type: 'redis', url: 'redis://127.0.0.1', secret: 'sixteen characters' };
+    writeFileSync(join(folder, 'sts.json'), JSON.stringify({ store }));
+    const withoutPeer = run(folder, 'node_modules/.bin/wstrust', 'serve', '--config', 'sts.json', ...FREE_PORTS);
+    await expect(withoutPeer).rejects.toThrow('npm install ioredis');
   }
 
   test('on a fresh clone, npm start alone serves, prints commands that work, and ends on SIGTERM', LONG, async () => {

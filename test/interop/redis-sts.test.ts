@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { ClientCredentials, symmetricBinding } from '../../src/index.js';
-import { eventually, startServe } from '../cli/serve-process.js';
+import { eventually, FREE_PORTS, spawnServe, startServe } from '../cli/serve-process.js';
 import { basic, issueRequest, post, requestInProgress, scrape } from '../sts/server-support.js';
 import { AUDIENCE, alice, providerFor } from '../support/hosts.js';
 import { hasRedis, startRedis } from './redis.js';
@@ -193,6 +193,15 @@ describe.skipIf(!hasRedis)('redis-server, shared by STS processes', () => {
       process.kill(workersOf(server)[0], 'SIGKILL');
       expect(await server.exited).toBe(1);
       expect(server.status).toMatch(/could not start: .*sts\.key.*Workers ended 11 times/s);
+    });
+
+    test('exit 0 when the whole group is signalled while they start', async () => {
+      const args = [...FREE_PORTS, '--config', 'one.json', '--workers', '2'];
+      const server = spawnServe(args, { cwd: world.folder, detached: true });
+      onTestFinished(() => server.stop());
+      await eventually(() => expect(workersOf(server)).toHaveLength(2));
+      process.kill(-server.child.pid, 'SIGINT');
+      expect(await server.exited).toBe(0);
     });
 
     test('end when the primary is killed', async () => {
