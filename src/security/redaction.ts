@@ -33,7 +33,7 @@ export function redact(root: XmlElement): XmlElement {
   return copy;
 }
 
-const COMPACT_JWS = /eyJ[\w-]{8,2000}\.[\w-]+\.[\w-]{16}/;
+const COMPACT_JWS = /(?<![\w-])eyJ[\w-]+\.[\w-]+\.[\w-]{16}/;
 const ESCAPED_SECRET = /<[\w.:-]{0,80}(Password|SignatureValue|Secret)/;
 
 function isProof(element: XmlElement): boolean {
