@@ -200,7 +200,10 @@ export class HeaderReader {
   }
 
   private targetOf(reference: SignatureReference): XmlElement {
-    if (reference.enveloped || reference.id === '' || reference.form.inclusive === 'all') {
+    // node-soap puts the enveloped transform on every part. It changes nothing unless the part holds the signature.
+    const named = reference.enveloped ? this.ids.get(reference.id) : undefined;
+    const envelops = named && isWithin(this.evidence.header as XmlElement, named);
+    if (envelops || reference.id === '' || reference.form.inclusive === 'all') {
       throw new WsTrustError(
         'ALGORITHM_REFUSED',
         'A message signature may use only exclusive canonicalization or the STR transform.',
