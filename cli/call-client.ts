@@ -34,6 +34,8 @@ function serviceBinding(
 ): Binding | undefined {
   const { binding: name } = flags;
   if (!isPreset(name)) refuseFlags(flags, ['securityMode'], 'goes with a WCF preset as --binding');
+  if (name !== 'symmetric' && !isPreset(name))
+    refuseFlags(flags, ['derivedKeys', 'protectionToken'], 'goes with a symmetric binding');
   const carriage = federated ? {} : carriageOf(flags);
   if (BINDING_FLAGS.every((each) => flags[each] === undefined) && Object.keys(carriage).length === 0) return undefined;
   return bindingOf(library, name, {

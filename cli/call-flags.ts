@@ -1,4 +1,4 @@
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import type { Binding, WcfBindingOptions } from '../src/index.js';
 import { BINDING_NAMES, type BindingName, PROTECTION_ORDERS, SOAP_VERSIONS } from './bindings.js';
 import { addConnectionFlags } from './connection.js';
@@ -70,8 +70,8 @@ export function addCallFlags(command: Command): Command {
     .option('--secure-conversation', 'open a session first, as the WCF presets do')
     .option('--no-secure-conversation', 'open none')
     .addOption(choice('--protection-token <token>', 'for a symmetric binding', ['serviceCertificate', 'issuedToken']))
-    .addOption(new Option('--no-derived-keys', 'for a symmetric binding: use the key itself'))
-    .addOption(new Option('--no-timestamp', 'send no Timestamp'))
+    .option('--no-derived-keys', 'for a symmetric binding: use the key itself')
+    .option('--no-timestamp', 'send no Timestamp')
     .addOption(choice('--soap <version>', '1.2 unless given', SOAP_VERSIONS))
     .addOption(choice('--addressing <version>', 'WS-Addressing, 1.0 unless given', ['1.0', '2004/08', 'none']))
     .option('--suite <name>', 'the algorithm suite (default: Basic256Sha256, or Basic256 for a preset)')

@@ -50,7 +50,13 @@ function printDryRun(library: Library, text: string, { showPassword, action }: C
   }
 }
 
-async function call(address: string | undefined, flags: CallFlags): Promise<void> {
+async function call(address: string | undefined, given: CallFlags): Promise<void> {
+  // Commander reports a --no- flag that was not given as true.
+  const flags = {
+    ...given,
+    derivedKeys: given.derivedKeys ? undefined : false,
+    timestamp: given.timestamp ? undefined : false,
+  };
   if (!flags.dryRun) refuseFlags(flags, ['showPassword'], 'goes with --dry-run');
   const library = await loadLibrary();
   const body = library.parseXml(await readBytes(flags.body, 'the body'));

@@ -14,6 +14,7 @@ const TITLES: Readonly<Record<Inspection['kind'], string>> = {
   envelope: 'A SOAP message with no Security header',
   mex: 'A WSDL or MEX document',
   metadata: 'Federation metadata',
+  document: 'A signed or encrypted XML document',
 };
 
 const NOT_TRUST =
@@ -59,7 +60,7 @@ export function describeInspection(it: Inspection): string {
     ['SOAP', it.soapVersion],
     ['Action', it.action],
     ['To', it.to],
-    ['Body', it.body],
+    ['Content', it.body],
     [
       'Fault',
       it.faultSubcode === it.faultCode ? it.faultCode : [it.faultCode, it.faultSubcode].filter(Boolean).join(', '),

@@ -29,7 +29,7 @@ function kindOf(content: XmlElement): Inspection['kind'] | undefined {
   if (/^RequestSecurityTokenResponse(Collection)?$/.test(localName)) return 'rstr';
   if (localName === 'Fault' && soapVersionOf(content.namespace)) return 'fault';
   if (localName === 'definitions' || (localName === 'Metadata' && content.child('MetadataSection'))) return 'mex';
-  if (localName === 'EntityDescriptor') return 'metadata';
+  if (/^Entit(y|ies)Descriptor$/.test(localName)) return 'metadata';
   if (samlTypeOf(content) || isSamlResponse(content)) return 'assertion';
   if (localName === 'BinarySecurityToken') return attempt({ problems: [] }, () => jwtIn(content)) ? 'jwt' : 'token';
   // In a Body, EncryptedData is the message's own content.
@@ -131,12 +131,15 @@ export function inspectMessage(input: string | Uint8Array): Inspection {
   const wrapper = isEnvelope ? root.child('Body') : root.is('RequestedSecurityToken') ? root : undefined;
   const content = isEnvelope || wrapper ? wrapper?.child() : root;
   const kind = content && kindOf(content);
-  if (!kind && !isEnvelope) {
+  const isProtected = root
+    .descendants()
+    .some((each) => each.is('Signature', ds.uri) || each.is('EncryptedData', xenc.uri));
+  if (!kind && !isEnvelope && !isProtected) {
     throw new WsTrustError('MESSAGE_INVALID', `${formatName(root)} is not a kind of document that can be inspected.`, {
       hint: 'Give an RST, RSTR, token, SOAP envelope, WSDL, MEX or federation metadata.',
     });
   }
-  result.kind = kind ?? (header ? 'secured' : 'envelope');
+  result.kind = kind ?? (header ? 'secured' : isEnvelope ? 'envelope' : 'document');
   const keys = new MessageKeys(root);
   const token = content && inspectContent(content, result);
   if (token) inspectToken(token, result, keys);

@@ -47,11 +47,22 @@ export interface InspectedPort {
 
 /** What a message says about itself. Nothing in it is verified, and it holds no password, key or usable token. */
 export interface Inspection {
-  kind: 'rst' | 'rstr' | 'fault' | 'assertion' | 'jwt' | 'token' | 'secured' | 'envelope' | 'mex' | 'metadata';
+  kind:
+    | 'rst'
+    | 'rstr'
+    | 'fault'
+    | 'assertion'
+    | 'jwt'
+    | 'token'
+    | 'secured'
+    | 'envelope'
+    | 'mex'
+    | 'metadata'
+    | 'document';
   soapVersion?: SoapVersion | undefined;
   action?: string | undefined;
   to?: string | undefined;
-  /** The element in the Body. */
+  /** The element in the Body, or the root of another signed document. */
   body?: string | undefined;
 
   trustVersion?: TrustVersion | undefined;

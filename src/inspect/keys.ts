@@ -54,13 +54,14 @@ export class MessageKeys {
   readonly certificates: readonly X509Certificate[];
   private readonly ids: IdIndex;
 
-  constructor(root: XmlElement) {
+  constructor(readonly root: XmlElement) {
     this.ids = new IdIndex().addTree(root);
     this.certificates = certificatesWithin(root);
   }
 
   element(id: string): XmlElement | undefined {
-    return this.ids.get(id);
+    // Receivers here refuse this spelling, but other signers use it.
+    return this.ids.get(id) ?? this.root.descendants().find((each) => each.attribute('id') === id);
   }
 
   tokenFor(reference: KeyReference): XmlElement | undefined {

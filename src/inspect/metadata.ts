@@ -53,8 +53,12 @@ export function inspectWsdl(root: XmlElement, result: Inspection): void {
 }
 
 export function inspectFederationMetadata(root: XmlElement, result: Inspection): void {
-  const metadata = attempt(result, () => readFederationMetadata(root));
-  result.issuer = metadata?.issuer ?? root.attribute('entityID');
+  const entities = root.descendants('EntityDescriptor');
+  const entity = entities.find((each) => each.child('RoleDescriptor')) ?? entities[0] ?? root;
+  if (entities.length > 1) result.notes.push(`It lists ${entities.length} entities, of which one is described.`);
+  const metadata = attempt(result, () => readFederationMetadata(entity));
+  result.issuer = metadata?.issuer ?? entity.attribute('entityID');
+  if (!entity.child('RoleDescriptor')) result.signingCertificateCount = 0;
   if (!metadata) return;
   result.endpoints = [...new Set(metadata.endpoints)];
   result.mexAddress = metadata.mexAddress;

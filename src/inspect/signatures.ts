@@ -10,6 +10,7 @@ import {
 } from '../crypto/signature.js';
 import { quote } from '../errors.js';
 import { redact } from '../security/redaction.js';
+import { decodeBase64 } from '../text.js';
 import { readKeyReference } from '../tokens/references.js';
 import { TOKEN_ALGORITHMS } from '../tokens/token-signature.js';
 import type { XmlElement } from '../xml/element.js';
@@ -29,11 +30,8 @@ function withoutSecrets(text: string): string {
   return redacted === element.toString() ? text : redacted;
 }
 
-function targetOf(signature: Signature, reference: SignatureReference, keys: MessageKeys): XmlElement | undefined {
-  if (reference.id === '') {
-    // A token that was signed as a document of its own may have been put inside another since.
-    return signature.element.parent;
-  }
+function targetOf(reference: SignatureReference, keys: MessageKeys): XmlElement | undefined {
+  if (reference.id === '') return keys.root;
   const target = keys.element(reference.id);
   return target && reference.throughReference ? keys.tokenFor(readKeyReference(target)) : target;
 }
@@ -45,7 +43,7 @@ function checkReference(
   hidden: boolean,
 ): InspectedReference {
   const uri = reference.id && `#${reference.id}`;
-  const target = targetOf(signature, reference, keys);
+  const target = targetOf(reference, keys);
   // The STR transform can digest a token that the message only names.
   const outside = reference.throughReference && keys.element(reference.id) !== undefined;
   if (!target) return { uri, intact: hidden || outside ? undefined : false };
@@ -94,7 +92,19 @@ export function inspectSignature(element: XmlElement, keys: MessageKeys, hidden:
   const algorithm = element.child('SignedInfo', ds.uri)?.child('SignatureMethod')?.attribute('Algorithm')?.trim();
   const trouble = { problems: [] as string[] };
   const signature = attempt(trouble, () => readSignature(element, ALGORITHMS));
-  if (!signature) return { within, algorithm, reason: trouble.problems.join(' '), references: [] };
+  if (!signature) {
+    // A value that is not base64 verifies nowhere. Other shapes and algorithms may be legal, though we refuse them.
+    const damaged = element
+      .descendants()
+      .some(({ localName, text }) => /^(Digest|Signature)Value$/.test(localName) && !decodeBase64(text));
+    return {
+      within,
+      algorithm,
+      intact: damaged ? false : undefined,
+      reason: trouble.problems.join(' '),
+      references: [],
+    };
+  }
   const references = signature.references.map(
     (each) => attempt(trouble, () => checkReference(signature, each, keys, hidden)) ?? { uri: `#${each.id}` },
   );

@@ -80,7 +80,7 @@ describe.runIf(folder)('messages from other implementations', () => {
     // A token bound to a key that we were not given can be carried only as it is.
     const issuedToken = token.proofKey ? token : { ...token, keyType: 'bearer' };
     const { envelope } = await secureEnvelope('<Ping/>', {
-      address: 'https://service.example/',
+      address: issuerAddress,
       action: 'urn:example:Ping',
       binding: transportBinding(),
       behaviors: [new ClientCredentials({ issuedToken })],
