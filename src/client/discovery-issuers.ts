@@ -47,6 +47,7 @@ export interface DiscoverySettings {
   /** What the issuers that policies lead to are given. */
   readonly issuerSources: CredentialSources;
   readonly issuerBehaviors: readonly EndpointBehavior[];
+  readonly endorseWithUseKey: boolean | undefined;
 }
 
 /** One party to call, with the issuers that were passed through to reach it. */
@@ -109,14 +110,14 @@ export class Discovery {
   async rank(
     candidates: readonly Candidate[],
     endpoints: readonly PublishedEndpoint[],
-    { sources, metadata }: Party,
+    { sources, metadata, chain }: Party,
     ...tests: ((candidate: Candidate) => boolean)[]
   ): Promise<Candidate[]> {
     const fitting = candidates.filter((each) => fits(each, sources));
     // Beside endpoints that take other credentials, one that wants a token from nobody known is no real offer.
     const leadsNowhere = ({ binding }: Candidate): boolean => {
       const wanted = tokenToFetch(binding, sources);
-      return !!wanted && !wanted.issuerAddress && !wanted.issuerMetadataAddress && !this.settings.allowed.issuers[0];
+      return !!wanted && !wanted.issuerAddress && !wanted.issuerMetadataAddress && this.issuersLeft(chain).length === 0;
     };
     const hopeless = fitting.every(leadsNowhere) && fitting.length < candidates.length;
     if (fitting.length === 0 || hopeless) throw nothingFits(candidates, endpoints, sources);
@@ -151,6 +152,10 @@ export class Discovery {
     return behavior;
   }
 
+  private issuersLeft(visited: readonly URL[]): URL[] {
+    return this.settings.allowed.issuers.filter((each) => !visited.some((seen) => isSameAddress(seen, each)));
+  }
+
   /** The issuer's address, and the MEX reference if it may be followed. */
   private issuerOf(wanted: IssuedTokenParameters, visited: readonly URL[]): { issuer: URL; mex: URL | undefined } {
     const { allowed } = this.settings;
@@ -161,7 +166,7 @@ export class Discovery {
       if (mex) allowed.checkHost(mex, issuer);
       return { issuer, mex };
     }
-    const left = allowed.issuers.filter((each) => !visited.some((seen) => isSameAddress(seen, each)));
+    const left = this.issuersLeft(visited);
     const beside = mex && left.find((each) => isSameHost(each, mex));
     const issuer = beside ?? left[0];
     if (issuer) return { issuer, mex: beside && mex };
@@ -201,6 +206,7 @@ export class Discovery {
     const optionsFor = (version: TrustVersion, credentials: EndpointBehavior) => ({
       ...channel,
       targetAddress,
+      endorseWithUseKey: this.settings.endorseWithUseKey,
       tokenRequestParameters: requestFor(wanted, version, tokenRequestParameters),
       issuerChannelBehaviors: [credentials, ...issuerBehaviors],
     });
@@ -209,11 +215,7 @@ export class Discovery {
     const metadata = await this.metadataOf(issuer, mex);
     if (!metadata) {
       const version = /\/trust\/(2005|13)\//.exec(pathOf(issuer))?.[1]?.replace('13', '1.3') ?? trustVersion;
-      const { userName, clientCertificate, windows } = sources;
-      const options = optionsFor(
-        version as TrustVersion,
-        credentialsBehavior({ userName, clientCertificate, windows }),
-      );
+      const options = optionsFor(version as TrustVersion, credentialsBehavior(sources));
       const messageSecurityVersion = version as TrustVersion;
       return opened(
         new IssuedSecurityTokenProvider({ ...options, issuerAddress: issuer.href, messageSecurityVersion }),

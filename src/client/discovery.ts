@@ -44,6 +44,8 @@ export interface ClientFromWsdlOptions extends ChannelOptions, DiscoveryOptions 
   readonly targetAddress?: string | undefined;
   /** Added to the policy's request template. */
   readonly tokenRequestParameters?: TokenRequestParameters | undefined;
+  /** As for a provider: false for CXF's STS when the policy asks for a public-key token. */
+  readonly endorseWithUseKey?: boolean | undefined;
   /** For an issuer with message security, as `serviceCertificate` and its validation are for the service. */
   readonly issuerCertificate?: CertificateSource | undefined;
   readonly issuerCertificateValidation?: CertificateValidation | undefined;
@@ -57,6 +59,7 @@ export const WSDL_SETTINGS = [
   'issuerChannelBehaviors',
   'targetAddress',
   'tokenRequestParameters',
+  'endorseWithUseKey',
   'issuerCertificate',
   'issuerCertificateValidation',
   'allowedIssuers',
@@ -120,6 +123,7 @@ export async function providerFromMetadata(
       signal,
       issuerSources: { ...sources, service: undefined },
       issuerBehaviors: [],
+      endorseWithUseKey: rest.endorseWithUseKey,
     });
     const metadata = await discovery.fetch(location);
     const endpoints = issuingEndpointsOf(metadata);
@@ -203,7 +207,15 @@ export async function clientFromWsdl(location: string | URL, options: ClientFrom
 
   return withDeadline(options, labelOf(location), async ({ signal }) => {
     const issuerBehaviors = [...forIssuer.ordering, ...forIssuer.others];
-    const discovery = new Discovery({ channel, allowed, allowedOrigins, signal, issuerSources, issuerBehaviors });
+    const discovery = new Discovery({
+      channel,
+      allowed,
+      allowedOrigins,
+      signal,
+      issuerSources,
+      issuerBehaviors,
+      endorseWithUseKey: options.endorseWithUseKey,
+    });
     const metadata = await discovery.fetch(location);
     const endpoints = endpointsFor(metadata.endpoints, address, options.action);
     const certificateSetting = 'serviceCertificate';

@@ -14,7 +14,7 @@ import {
   ws2007FederationHttpBinding,
   wsFederationHttpBinding,
 } from '../../src/index.js';
-import { AUDIENCE, alice, ECHO, pki, providerFor, serviceCredentials, startSts } from '../support/hosts.js';
+import { AUDIENCE, alice, bob, ECHO, pki, providerFor, serviceCredentials, startSts } from '../support/hosts.js';
 import { callerOf, closing, envelope, failure, serve, startProxy, startServer, wiretap } from './support.js';
 
 const sts = await startSts({
@@ -222,6 +222,30 @@ describe('clientFromWsdl', () => {
     }
     expect(other.seen).toEqual([]);
     expect((await failure(federate(federated({}), { allowedIssuers: [] }))).message).toContain('names no issuer');
+  });
+
+  test('says which credentials the issuer takes, and keeps those meant for it from the service', async () => {
+    expect(await failure(federate(federated(), { credentials: {} }))).toMatchObject({
+      code: 'CREDENTIALS_MISSING',
+      message: expect.stringContaining('userName'),
+    });
+    const { address } = await serve(symmetricBinding());
+    const issuerChannelBehaviors = [new ClientCredentials({ userName: bob })];
+    const options = { allowedIssuers: [mex], targetAddress: AUDIENCE, issuerChannelBehaviors, credentials: undefined };
+    expect(await callerOf(await open(`${address}?wsdl`, options))).toBe('bob');
+  });
+
+  test('refuses issuers that lead back to each other', async () => {
+    const looping = await startServer(async () => {
+      const wsdl = await textAt(`${inner.url}/loop?wsdl`);
+      return wsdl.replaceAll('http://placeholder.test', looping.url).replaceAll(inner.url, looping.url);
+    });
+    const issuedToken = { issuerAddress: 'http://placeholder.test/loop' };
+    const endpoints = [{ path: '/loop', binding: transportBinding({ issuedToken }) }];
+    const inner = closing(await startSts({ users: [], httpsPort: false, tls: undefined, endpoints }));
+    const issuerAddress = `${looping.url}/loop`;
+    const error = await failure(federate(federated({ issuerAddress }), { allowedIssuers: [issuerAddress] }));
+    expect(error.message).toContain('loop or too long');
   });
 
   test("keeps the issuer's password from a service that asks for it", async () => {

@@ -12,7 +12,10 @@ describe('TLS', () => {
   test('is verified against ca', async () => {
     const server = await startServer(() => envelope(), { tls: true });
     for (const options of [{}, { ca: pki.client.certificate }])
-      expect(await failure(call(server.url, options))).toMatchObject({ code: 'TLS_FAILED', hint: expect.stringContaining('--ca') });
+      expect(await failure(call(server.url, options))).toMatchObject({
+        code: 'TLS_FAILED',
+        hint: expect.stringContaining('--ca'),
+      });
     expect(server.seen).toEqual([]);
     expect((await call(server.url, { ca: pki.ca })).content.localName).toBe('ok');
   });
