@@ -10,7 +10,6 @@ import { callerOf, closing, failure, serve, wiretap } from './support.js';
 const sts = await startSts();
 const folder = mkdtempSync(join(tmpdir(), 'wstrust-'));
 writeFileSync(join(folder, 'service.crt'), String(pki.service.certificate));
-vi.stubEnv('ALICE_PASSWORD', alice.password);
 afterAll(async () => {
   vi.unstubAllEnvs();
   rmSync(folder, { recursive: true });
@@ -24,6 +23,7 @@ function load(content, options) {
 
 test('builds clients and providers from names, with behaviors of our own', async () => {
   const { address } = await serve(symmetricBinding({ trustVersion: '2005', issuedToken: {} }));
+  vi.stubEnv('ALICE_PASSWORD', alice.password);
   const tap = wiretap();
   const audit = vi.fn(() => tap);
   const text = `
