@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline';
 import { Failure, UsageError } from './failure.js';
 import { readText } from './input.js';
-import { oneLine } from './terminal.js';
+import { note, oneLine } from './terminal.js';
 
 /** With no output stream, readline edits the line and echoes nothing. */
 async function prompt(questions: readonly string[]): Promise<string[]> {
@@ -27,6 +27,8 @@ async function passwordIn(file: string): Promise<string> {
   const [password, extra] = (await readText(file, 'the password file')).split(/[\r\n]+/).filter(Boolean);
   if (password === undefined) throw new Failure('The password file is empty.');
   if (extra?.trim()) throw new Failure('The password file has several lines.', 'Put only the password in it.');
+  // "echo secret > file" in cmd.exe writes the space too.
+  if (password !== password.trim()) note('note: The spaces around the password in the file count as part of it.');
   return password;
 }
 

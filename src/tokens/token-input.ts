@@ -43,6 +43,7 @@ function unescapeHtml(text: string): string {
 function peel(text: string): string | Uint8Array | undefined {
   // A capture from a proxy or from "curl -i".
   if (/^(HTTP\/[\d.]+ \d{3}|POST \S+ HTTP\/)/.test(text)) return /\r?\n\r?\n(.*)/s.exec(text)?.[1];
+  if (text.startsWith('```') && text.endsWith('```')) return text.slice(text.indexOf('\n') + 1, -3);
   if (text.startsWith('&lt;')) return unescapeHtml(text);
   const quoted = /^(["'])([^"']*)\1$/.exec(text)?.[2];
   if (quoted !== undefined) return quoted;

@@ -307,6 +307,7 @@ describe('call', () => {
     try {
       expect(parseXml(await dry('--username alice')).descendants('Password')[0].text).toBe('[redacted]');
       expect(await dry('--username alice --show-password')).toContain('>alice-password<');
+      expect(await dry('--header x:1 --addressing none --no-timestamp')).not.toContain('Header');
       expect(await dry('--username alice --secure-conversation')).toContain('/RST/SCT');
       expect(await dry(asAlice)).toMatch(/Assertion.*héllo/s);
       const stdin = await dry('--username alice --binding symmetric --protection-order SignBeforeEncrypt', known);

@@ -70,6 +70,12 @@ describe('hash-password', () => {
     expect(stderr).toBe('Password: \nAgain: \n');
   });
 
+  test('keeps the spaces in a password file, and says so', async () => {
+    const { stdout, stderr } = await wstrust('hash-password --password-file -', { stdin: 'secret \r\n' });
+    expect(await verifyPassword('secret ', stdout.trim())).toBe(true);
+    expect(stderr).toContain('spaces');
+  });
+
   test.each([
     ['', 'a\rb\r', 'differ'],
     ['', '\u0003', 'No password'],

@@ -34,6 +34,7 @@ describe('tokens', () => {
     ['a SAMLResponse field that is not escaped', `SAMLResponse=${base64(samlResponse(assertion))}`],
     ['the source of a page', assertion.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('"', '&#34;')],
     ['an HTTP capture', `HTTP/1.1 200 OK\r\nContent-Type: text/xml\r\n\r\n${assertion}`],
+    ['a Markdown fence', ['```xml', assertion, '```'].join('\n')],
     ['quotes', `"${base64(assertion)}"`],
   ])('one in %s is read alike by all the readers', async (_, input) => {
     expect(inspectMessage(input)).toMatchObject({ kind: 'assertion', subject: 'alice', signatureIntact: true });
