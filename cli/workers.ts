@@ -80,7 +80,8 @@ export class Workers {
   readonly failed: Promise<never>;
   private fail: (error: Error) => void = () => {};
   private readonly children = new Map<number, Child>();
-  private deaths: number[] = [];
+  /** When each slot's workers lately ended. */
+  private readonly deaths = new Map<number, number[]>();
   private replacing = false;
   private stopping = false;
 
@@ -130,10 +131,11 @@ export class Workers {
   private async replace(slot: number, how: string): Promise<void> {
     if (!this.replacing) return;
     const now = performance.now();
-    this.deaths = [...this.deaths.filter((time) => now - time < REPLACEMENT_WINDOW_MS), now];
-    if (this.deaths.length > MAX_REPLACEMENTS * this.children.size) {
+    const deaths = [...(this.deaths.get(slot) ?? []).filter((time) => now - time < REPLACEMENT_WINDOW_MS), now];
+    this.deaths.set(slot, deaths);
+    if (deaths.length > MAX_REPLACEMENTS) {
       this.replacing = false;
-      const message = `Workers ended ${this.deaths.length} times within a minute, so the server has stopped.`;
+      const message = `Worker ${slot} ended ${deaths.length} times within a minute, so the server has stopped.`;
       return this.fail(new Failure(message));
     }
     this.output.say(`Worker ${slot} ended with ${how}; starting another.`);

@@ -192,7 +192,7 @@ describe.skipIf(!hasRedis)('redis-server, shared by STS processes', () => {
       writeFileSync(join(world.folder, 'broken/sts.key'), 'not a key');
       process.kill(workersOf(server)[0], 'SIGKILL');
       expect(await server.exited).toBe(1);
-      expect(server.status).toMatch(/could not start: .*sts\.key.*Workers ended 11 times/s);
+      expect(server.status).toMatch(/could not start: .*sts\.key.*Worker \d ended 6 times/s);
     });
 
     test('exit 0 when the whole group is signalled while they start', async () => {
