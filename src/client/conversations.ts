@@ -1,7 +1,12 @@
 import { createSecretKey } from 'node:crypto';
 import { SUITES } from '../crypto/suites.js';
 import { WsTrustError } from '../errors.js';
-import { type Binding, conversationOf, type SecureConversationParameters } from '../security/binding.js';
+import {
+  type Binding,
+  conversationOf,
+  type SecureConversationParameters,
+  signedCancelBinding,
+} from '../security/binding.js';
 import { issuedToken } from '../security/outgoing-tokens.js';
 import { SoapFaultError } from '../soap/fault.js';
 import { createMessage, type SoapMessage } from '../soap/message.js';
@@ -116,8 +121,16 @@ export class Conversations {
       const { signedParts, encryptedParts } = (conversationOf(binding) as SecureConversationParameters).bootstrap;
       const version = binding.trustVersion;
       const rst = writeRst({ version, requestType: 'Cancel', target: referenceTo(session, binding) });
-      const request = createMessage(binding.soapVersion, rst, sessionAction(version, 'RST', 'Cancel'));
-      await this.send(request, { ...binding, signedParts, encryptedParts }, { ...keys, session }, { signal, context });
+      const sendUnder = (form: Binding): Promise<SoapMessage> => {
+        const request = createMessage(binding.soapVersion, rst.clone(), sessionAction(version, 'RST', 'Cancel'));
+        return this.send(request, form, { ...keys, session }, { signal, context });
+      };
+      await sendUnder({ ...binding, signedParts, encryptedParts }).catch((error: unknown) => {
+        // WCF cancels under the session's binding. CXF takes only a Body that is signed before any encryption.
+        const unlikeCxf = binding.protection === 'transport' || binding.messageProtectionOrder === 'EncryptBeforeSign';
+        if (error instanceof SoapFaultError && unlikeCxf) return sendUnder(signedCancelBinding(binding));
+        throw error;
+      });
     };
     await Promise.allSettled(this.sessions.takeAll().map(cancel));
   }

@@ -34,6 +34,11 @@ export interface IssuedSecurityTokenProviderOptions extends ChannelOptions {
   readonly tokenRequestParameters?: TokenRequestParameters | readonly (string | XmlElement)[] | undefined;
   /** Default `CombinedEntropy`. */
   readonly keyEntropyMode?: KeyEntropyMode | undefined;
+  /**
+   * Signs a request for a public-key token with that key, as WCF does and our STS demands. Default true. Set it to
+   * false for CXF's STS, which refuses a signature by a key that it does not know.
+   */
+  readonly endorseWithUseKey?: boolean | undefined;
   /** Default true. */
   readonly cacheIssuedTokens?: boolean | undefined;
   /** The share of its lifetime for which a token is reused. Default 60. */
@@ -87,6 +92,7 @@ export function readProviderOptions(options: IssuedSecurityTokenProviderOptions)
     'issuerChannelBehaviors',
     'tokenRequestParameters',
     'keyEntropyMode',
+    'endorseWithUseKey',
     'cacheIssuedTokens',
     'issuedTokenRenewalThresholdPercentage',
     'maxIssuedTokenCachingTimeMs',
@@ -94,6 +100,8 @@ export function readProviderOptions(options: IssuedSecurityTokenProviderOptions)
   ]);
   const { issuerAddress: address, issuerChannelBehaviors: behaviors = [], securityAlgorithmSuite } = options;
   if (securityAlgorithmSuite !== undefined) checkSuite('securityAlgorithmSuite', securityAlgorithmSuite);
+  const { endorseWithUseKey = true } = options;
+  if (typeof endorseWithUseKey !== 'boolean') throw invalidSetting('endorseWithUseKey must be true or false.');
   const binding = issuerBindingOf(options, checkUrl('issuerAddress', address));
   const implied = options.issuerBinding === undefined;
   if (implied && behaviors.length === 0) {
@@ -111,6 +119,7 @@ export function readProviderOptions(options: IssuedSecurityTokenProviderOptions)
     defaults: {
       version: binding.trustVersion,
       entropyMode: checkChoice('keyEntropyMode', options.keyEntropyMode ?? 'CombinedEntropy', KEY_ENTROPY_MODES),
+      endorseWithUseKey,
       symmetricBits: SUITES[securityAlgorithmSuite ?? binding.algorithmSuite].cipher.keyBytes * 8,
     },
     cache: {

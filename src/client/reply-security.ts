@@ -22,9 +22,15 @@ async function verify(
   sent: SentRequest,
   { skewMs, limits, replays }: ReplySettings,
 ): Promise<void> {
-  const { binding, requestKey, serviceCertificate, messageId } = sent;
+  const { binding, requestKey, endorsingKeys, serviceCertificate, messageId } = sent;
   const evidence = await new HeaderReader(reply, {
-    keys: { ownKeys: [], issuers: [], knownCertificates: serviceCertificate ? [serviceCertificate] : [], requestKey },
+    keys: {
+      ownKeys: [],
+      issuers: [],
+      knownCertificates: serviceCertificate ? [serviceCertificate] : [],
+      requestKey,
+      endorsingKeys,
+    },
     algorithms: algorithmsOf(binding.algorithmSuite, binding.signatureHash),
     clock: { now: Date.now(), skewMs },
     limits,

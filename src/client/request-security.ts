@@ -1,4 +1,4 @@
-import type { KeyObject, X509Certificate } from 'node:crypto';
+import { KeyObject, type X509Certificate } from 'node:crypto';
 import { publicKeyOf } from '../crypto/certificates.js';
 import { SUITES } from '../crypto/suites.js';
 import { WsTrustError } from '../errors.js';
@@ -25,6 +25,7 @@ export interface SentRequest {
   readonly messageId: string | undefined;
   readonly signatureValues: readonly Buffer[];
   readonly requestKey: KeyObject | Buffer | undefined;
+  readonly endorsingKeys: readonly KeyObject[];
   readonly serviceCertificate: X509Certificate | undefined;
 }
 
@@ -109,6 +110,9 @@ export function secureRequest(
     messageId,
     signatureValues,
     requestKey: plan.signing?.key,
+    endorsingKeys: plan.supporting.flatMap(({ token: { key }, endorsing }) =>
+      endorsing && key instanceof KeyObject ? key : [],
+    ),
     serviceCertificate: keys.serviceCertificate,
   };
 }

@@ -51,6 +51,7 @@ export interface TokenRequestParameters {
 export interface RequestDefaults {
   readonly version: TrustVersion;
   readonly entropyMode: KeyEntropyMode;
+  readonly endorseWithUseKey: boolean;
   readonly symmetricBits: number;
 }
 
@@ -225,6 +226,6 @@ export class TokenRequest {
         secret ? createSecretKey(secret) : issued === 'public' ? privateKey : undefined,
       );
     };
-    return { rst, endorser: privateKey && endorser, readResponse };
+    return { rst, endorser: privateKey && defaults.endorseWithUseKey ? endorser : undefined, readResponse };
   }
 }

@@ -8,7 +8,7 @@ import { createMessage } from '../soap/message.js';
 import { isEncryptedToken, unwrapKey } from '../tokens/encrypted-token.js';
 import { tokenTypeOf, tokenTypeUri } from '../tokens/names.js';
 import type { IssuedToken } from '../tokens/security-token.js';
-import { issuedTokenFrom, keyTypeIn } from '../trust/issued-token.js';
+import { issuedTokenFrom, keyTypeIn, peek } from '../trust/issued-token.js';
 import { receiveKey } from '../trust/proof-keys.js';
 import { writeRst } from '../trust/request.js';
 import { type Rstr, readResponses, type TokenStatus } from '../trust/response.js';
@@ -109,7 +109,10 @@ export class TrustChannel {
 
   async renew(token: IssuedToken, request: TokenRequest): Promise<IssuedToken> {
     const tokenType = token?.tokenType && tokenTypeUri(token.tokenType);
-    const rst = writeRst({ ...request.terms(), requestType: 'Renew', tokenType, target: this.targetOf(token) });
+    const target = this.targetOf(token);
+    // Without AppliesTo, CXF renews a token into one that is valid for any audience.
+    const appliesTo = peek(parseXml(token.xml))?.audienceRestrictions[0]?.[0];
+    const rst = writeRst({ ...request.terms(), requestType: 'Renew', tokenType, appliesTo, target });
     const [rstr] = await this.send('Renew', rst);
     // With no new proof in the response, the token keeps its key.
     const secret = receiveKey(rstr, undefined, 0, (key) => unwrapKey(key, this.ownKeys));

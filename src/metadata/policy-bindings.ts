@@ -61,9 +61,6 @@ function readMessageProtection(binding: Assertion, inside: Assertions, readToken
     if (!kinds.includes(token.kind as K) || (token.kind === 'issued' && token.keyType !== keyType)) {
       throw unsupported(first.element, `it cannot be the ${name}`);
     }
-    if (name !== 'ProtectionToken' && token.kind === 'x509' && token.derivedKeys) {
-      throw unsupported(first.element, 'RequireDerivedKeys needs a symmetric binding');
-    }
     return token as Extract<TokenParameters, { kind: K }>;
   };
   const tokens = binding.element.is('SymmetricBinding')
@@ -80,6 +77,7 @@ function readMessageProtection(binding: Assertion, inside: Assertions, readToken
     protection: 'protectionToken' in tokens ? 'symmetric' : 'asymmetric',
     messageProtectionOrder: order ? stated : 'SignBeforeEncrypt',
     protectTokens: inside.has('ProtectTokens'),
+    useStrTransform: isTrue(binding.element.attribute('useStrTransform', extension.uri)) || undefined,
   };
 }
 

@@ -113,7 +113,7 @@ function securityBinding(binding: Binding): XmlElement {
   }
   const slot = (name: string, token: TokenParameters | undefined): XmlContent =>
     token && nested(sp, name, writeToken(binding, token));
-  return nested(
+  const assertion = nested(
     sp,
     binding.protection === 'symmetric' ? 'SymmetricBinding' : 'AsymmetricBinding',
     slot('ProtectionToken', binding.protectionToken),
@@ -126,6 +126,7 @@ function securityBinding(binding: Binding): XmlElement {
     // A selector can sign something inside the Body or a header.
     binding.signedParts.elements.length === 0 && sp('OnlySignEntireHeadersAndBody'),
   );
+  return binding.useStrTransform ? assertion.setAttribute('useStrTransform', 'true', extension) : assertion;
 }
 
 function header(sp: Vocabulary, { localName, namespace }: HeaderName): XmlElement {

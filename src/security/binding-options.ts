@@ -86,6 +86,8 @@ export interface MessageBindingOptions extends BindingOptions {
   /** Default, as in WCF: true for a symmetric binding whose client has a certificate or an issued token. */
   readonly requireSignatureConfirmation?: boolean | undefined;
   readonly protectTokens?: boolean | undefined;
+  /** Signs a supporting SAML token through a reference to it. Default false. Receivers take both forms. */
+  readonly useStrTransform?: boolean | undefined;
   /** How a message refers to a certificate that it does not carry. Default `thumbprint`, or under 1.0 `issuerSerial`. */
   readonly certificateReference?: CertificateReference | undefined;
   /** Default true. Otherwise the service must have the client's certificate pinned. */

@@ -25,7 +25,7 @@ export interface X509Parameters {
   readonly included: boolean;
   /** How a message that does not carry it refers to it. */
   readonly reference: CertificateReference;
-  /** Only for the protection token of a symmetric binding. */
+  /** Keys are derived from the secret that is encrypted for this certificate. Its own signatures stay RSA. */
   readonly derivedKeys: boolean;
 }
 
@@ -136,6 +136,21 @@ export function conversationOf(binding: Binding): SecureConversationParameters |
 /** The binding that carries the client's own credential: the bootstrap, where there is a session. */
 export function credentialBindingOf(binding: Binding): Binding {
   return conversationOf(binding)?.bootstrap ?? binding;
+}
+
+/** How CXF cancels a session whatever its binding: signed with the session's key, in a message that holds no secret. */
+export function signedCancelBinding(binding: Binding): Binding {
+  return {
+    ...binding,
+    protection: 'symmetric',
+    protectionToken: { ...(conversationOf(binding) as SecureConversationParameters), derivedKeys: false },
+    supportingTokens: [],
+    includeTimestamp: true,
+    messageProtectionOrder: 'SignBeforeEncrypt',
+    protectTokens: false,
+    signedParts: { ...NO_PARTS, body: true },
+    encryptedParts: NO_PARTS,
+  };
 }
 
 /** Applies a change to a binding and to its bootstrap. */

@@ -26,6 +26,7 @@ const FLAGS = [
   'establishSecurityContext',
   'requireSignatureConfirmation',
   'protectTokens',
+  'useStrTransform',
   'includeClientCertificate',
   'requireDerivedKeys',
 ] as const;
@@ -50,6 +51,7 @@ const MESSAGE = [
   'messageProtectionOrder',
   'requireSignatureConfirmation',
   'protectTokens',
+  'useStrTransform',
   'certificateReference',
   'includeClientCertificate',
   'signedParts',
@@ -89,6 +91,7 @@ function baseOf(protection: Binding['protection'], options: AnyOptions): Binding
     messageProtectionOrder: message ? 'SignBeforeEncryptAndEncryptSignature' : undefined,
     requireSignatureConfirmation: options.requireSignatureConfirmation,
     protectTokens: options.protectTokens ?? false,
+    useStrTransform: options.useStrTransform || undefined,
     supportingTokens: [],
     signedParts: message ? readParts('signedParts', options.signedParts, addressingHeadersOf(addressing)) : NO_PARTS,
     encryptedParts: message ? readParts('encryptedParts', options.encryptedParts) : NO_PARTS,

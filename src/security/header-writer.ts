@@ -33,7 +33,7 @@ export interface HeaderPlan {
 interface WorkingKey {
   readonly key: KeyObject | Buffer;
   readonly reference: XmlElement;
-  /** The token that holds the key, or the derived key that stands for it. */
+  /** The token that holds the key. For a derived key, protectTokens covers the token that it comes from. */
   readonly element: XmlElement | undefined;
 }
 
@@ -65,7 +65,11 @@ class HeaderWriter {
     if (!token.derive || key instanceof KeyObject) return { key, reference, element };
     const derived = deriveKey(this.binding.trustVersion, key, derivedBytes, reference.clone());
     const valueType = `${SECURE_CONVERSATION[this.binding.trustVersion].uri}/dk`;
-    return { ...derived, reference: directReference(`#${ensureId(this.add(derived.element))}`, valueType) };
+    return {
+      key: derived.key,
+      element,
+      reference: directReference(`#${ensureId(this.add(derived.element))}`, valueType),
+    };
   }
 
   private encrypt(target: XmlElement, { key, reference }: WorkingKey): void {
@@ -81,6 +85,8 @@ class HeaderWriter {
       return;
     }
     let wrapper = encryptData(writeXml(target, !!target.parent?.lookupNamespace('')), { ...options, type: 'Element' });
+    // CXF takes an encrypted token out of the message before it digests it, so it can inherit no namespace.
+    if (target.parent === this.security) wrapper.standalone = true;
     if (message.headers.includes(target)) {
       const { s, roleAttribute } = SOAP[message.soapVersion];
       wrapper = wsse11('EncryptedHeader', wrapper);

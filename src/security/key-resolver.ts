@@ -1,4 +1,4 @@
-import { KeyObject, type X509Certificate } from 'node:crypto';
+import { createPublicKey, KeyObject, type X509Certificate } from 'node:crypto';
 import { ds, xenc } from '../crypto/algorithms.js';
 import { parseCertificate, parsePkiPath, publicKeyOf } from '../crypto/certificates.js';
 import { keyUnwrapper } from '../crypto/encryption.js';
@@ -31,6 +31,8 @@ export interface ReceiverKeys {
   readonly findSession?: ((id: ContextId) => Promise<{ key: Buffer; state: unknown }>) | undefined;
   /** For a reply: the secret that protected the request, or the private key that signed it. */
   readonly requestKey?: KeyObject | Buffer | undefined;
+  /** For a reply: the private keys that endorsed the request. */
+  readonly endorsingKeys?: readonly KeyObject[] | undefined;
 }
 
 export interface ResolvedKey extends KeyUse {
@@ -125,10 +127,16 @@ export class KeyResolver {
 
   private async unwrap(encryptedKey: XmlElement): Promise<Buffer> {
     const unwrap = keyUnwrapper(encryptedKey);
-    const { requestKey, ownKeys } = this.keys;
-    if (requestKey instanceof KeyObject) return unwrap(requestKey);
+    const { requestKey, ownKeys, endorsingKeys = [] } = this.keys;
     const keyInfo = encryptedKey.child('KeyInfo', ds.uri);
-    const kind = keyInfo && readKeyReference(keyInfo).kind;
+    const reference = keyInfo && readKeyReference(keyInfo);
+    if (requestKey instanceof KeyObject) {
+      // CXF encrypts its reply for an issued token's key, even where that key only endorsed.
+      const named =
+        reference?.kind === 'rsa' && endorsingKeys.find((key) => createPublicKey(key).equals(reference.key));
+      return unwrap(named || requestKey);
+    }
+    const kind = reference?.kind;
     if (!keyInfo || (kind !== 'uri' && kind !== 'assertionId' && kind !== 'encryptedKeySha1'))
       return unwrapKey(encryptedKey, ownKeys);
     const { token, key } = await this.keyFor(keyInfo);

@@ -65,10 +65,9 @@ function checkEncryption(message: SoapMessage, evidence: Evidence, binding: Bind
       const found = decryption.afterSignature ? 'encrypted before it was signed' : 'signed before it was encrypted';
       throw violation(`The message was ${found}, but the messageProtectionOrder is ${binding.messageProtectionOrder}.`);
     }
-    if (binding.protection !== 'symmetric') continue;
-    if (decryption.token !== primary.token)
+    if (binding.protection === 'symmetric' && decryption.token !== primary.token)
       throw violation('The message is not signed and encrypted with the same token.');
-    checkDerivation(decryption, binding.protectionToken?.derivedKeys);
+    checkDerivation(decryption, (binding.protectionToken ?? binding.recipientToken)?.derivedKeys);
   }
   // As in WCF, a signature need not be hidden when it covers nothing secret.
   const hides =

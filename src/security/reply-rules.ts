@@ -42,8 +42,13 @@ export function checkReply(
     checkTransportProtection(evidence);
     return;
   }
-  // The tokens that a request needs are not asked of its reply.
-  const { token, value } = checkMessageProtection(message, evidence, { ...binding, supportingTokens: [] });
+  // The tokens that a request needs are not asked of its reply, which is encrypted for the initiator.
+  const recipientToken = binding.initiatorToken?.kind === 'x509' ? binding.initiatorToken : undefined;
+  const { token, value } = checkMessageProtection(message, evidence, {
+    ...binding,
+    recipientToken,
+    supportingTokens: [],
+  });
   if (sent.some((own) => own.equals(value)))
     throw new WsTrustError('MESSAGE_REPLAYED', 'The reply is our own request, sent back.');
   if (evidence.signatures.length > 1) throw violation('The reply has more than one signature.');

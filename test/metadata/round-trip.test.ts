@@ -67,6 +67,7 @@ const message = {
   messageProtectionOrder: one(...PROTECTION_ORDERS),
   requireSignatureConfirmation: flag,
   protectTokens: flag,
+  useStrTransform: flag,
   certificateReference: one('thumbprint', 'subjectKeyIdentifier', 'issuerSerial'),
   includeClientCertificate: flag,
   signedParts: parts,
