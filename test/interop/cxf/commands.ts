@@ -64,6 +64,8 @@ export interface StsOptions extends ServerOptions {
   /** Default urn:wstrust:cxf-sts. */
   readonly issuerName?: string;
   readonly claims?: Readonly<Record<string, string>>;
+  /** Claims that go in a token only when the request names them. */
+  readonly knownClaims?: Readonly<Record<string, string>>;
   /** Encrypts the whole token to service.crt. */
   readonly encryptTokens?: boolean;
   /** Default false, though CXF's own default is true. */
@@ -75,6 +77,8 @@ export interface CxfServer {
   readonly wsdlUrl: string;
   /** The messages since the last look, and the exception behind each fault. */
   traffic(): Promise<{ readonly wire: readonly WireMessage[]; readonly errors: readonly string[] }>;
+  /** Drops every session, as a restart would. */
+  forget(): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -117,6 +121,10 @@ export interface CallOptions extends ClientOptions {
   readonly texts?: readonly string[];
   /** Where to get an issued token. Left out, CXF follows the policy's Issuer through MEX. */
   readonly issuer?: TokenOptions;
+  /** The text of a Note header for each request. */
+  readonly note?: string;
+  /** A time to wait for before the second call, so that a session can expire. */
+  readonly secondCallAt?: string;
   /** Cancels the secure conversation after the last call. */
   readonly cancelSession?: boolean;
 }

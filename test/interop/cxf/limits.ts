@@ -1,18 +1,35 @@
 import type { Cell } from './policies.js';
 
-/** Says why CXF 3.6.9's client and service cannot do this cell with each other, if they cannot. */
-export function cxfLimit(cell: Cell): string | undefined {
-  const { protection, credential, derivedKeys, secureConversation, suite = 'Basic256Sha256' } = cell;
-  if (protection === 'asymmetric' && derivedKeys) {
-    return 'CXF cannot complete a call with derived keys under an asymmetric binding';
-  }
-  const endorsesWithSha1 =
+export type Direction = 'to CXF' | 'from CXF';
+
+/** Whether CXF's client digests an endorsing signature with SHA-1 in this cell, whatever the suite. */
+export function endorsesWithSha1({ protection, credential, derivedKeys, secureConversation }: Cell): boolean {
+  return !!(
     (credential === 'issued-symmetric' && derivedKeys) ||
     (credential === 'issued-public' && protection !== 'transport') ||
-    (protection === 'transport' && secureConversation && derivedKeys);
-  if (endorsesWithSha1 && suite.includes('Sha256')) {
-    return "CXF's client digests this endorsing signature with SHA-1 whatever the suite";
+    (protection === 'transport' && secureConversation && derivedKeys)
+  );
+}
+
+function xpathFails({ protection, order }: Cell, direction: Direction): boolean {
+  if (order === 'SignBeforeEncryptAndEncryptSignature') return true;
+  if (direction === 'to CXF') return protection === 'symmetric';
+  return protection === 'asymmetric' && order === 'EncryptBeforeSign';
+}
+
+/** How a cell fails between us and CXF 3.6.9, if it does. docs/interop.md explains each. */
+export function knownFailure(cell: Cell, direction: Direction): RegExp | undefined {
+  const { protection, order, derivedKeys, parts } = cell;
+  const toCxf = direction === 'to CXF';
+  if (protection === 'asymmetric' && derivedKeys) {
+    if (toCxf) return /which it does not carry and we do not know. CXF says: $/;
+    if (order === 'SignBeforeEncryptAndEncryptSignature') return /NOT_FOUND_ERR/;
   }
+  if (parts === 'header' && order === 'EncryptBeforeSign') {
+    return toCxf ? /Note not \+ SIGNED/ : /Cannot resolve element with ID|which is not in the message/;
+  }
+  if (parts === 'xpath' && xpathFails(cell, direction)) return /No ENCRYPTED element found matching/;
+  if (cell.protectTokens && derivedKeys && toCxf) return /Cannot resolve element with ID/;
   return undefined;
 }
 

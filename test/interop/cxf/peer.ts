@@ -99,6 +99,7 @@ async function startServer(
     url,
     wsdlUrl: `${url}?wsdl`,
     traffic: () => demand(jvm, 'traffic', { url }),
+    forget: () => demand<void>(jvm, 'forget', { url }),
     stop: () => demand<void>(jvm, 'stop', { url }),
   };
 }

@@ -26,6 +26,22 @@ export interface Cell {
   readonly trust?: TrustVersion;
   /** Of an issued token; default saml20. */
   readonly tokenType?: TokenType;
+  /** Whether a session's keys are derived; default `derivedKeys`. */
+  readonly derivedSessionKeys?: boolean;
+  /** The issued token is the protection or initiator token, rather than an endorsing one. Default false. */
+  readonly issuedIsPrimary?: boolean;
+  /** Default true. */
+  readonly timestamp?: boolean;
+  /** Default Strict. */
+  readonly layout?: 'Strict' | 'Lax' | 'LaxTsFirst' | 'LaxTsLast';
+  /** Default false. */
+  readonly protectTokens?: boolean;
+  /** Default false. */
+  readonly passwordDigest?: boolean;
+  /** Whether a user name or bearer token is encrypted in the message; default true. */
+  readonly encryptToken?: boolean;
+  /** Default body. `header` adds the header Note, and `xpath` encrypts only the `text` element. */
+  readonly parts?: 'body' | 'header' | 'xpath';
   /** Named in the IssuedToken assertion, for clients that find the STS from the policy. */
   readonly issuer?: { readonly url: string; readonly mexUrl?: string };
 }
@@ -81,14 +97,22 @@ function policyDocument(...parts: Part[]): string {
 
 const ADDRESSING = '<wsaw:UsingAddressing xmlns:wsaw="http://www.w3.org/2006/05/addressing/wsdl"/>';
 const header = (name: string) => `<sp:Header Name="${name}" Namespace="${WSA}"/>`;
-const MESSAGE_PARTS = join([
-  `<sp:SignedParts><sp:Body/>${SIGNED_HEADERS.map(header).join('')}</sp:SignedParts>`,
-  '<sp:EncryptedParts><sp:Body/></sp:EncryptedParts>',
-]);
+const signedParts = (more = '') =>
+  `<sp:SignedParts><sp:Body/>${SIGNED_HEADERS.map(header).join('')}${more}</sp:SignedParts>`;
+const encryptedParts = (more = '') => `<sp:EncryptedParts><sp:Body/>${more}</sp:EncryptedParts>`;
+const elements = (verb: string, path: string) =>
+  `<sp:${verb}Elements><sp:XPath xmlns:e="urn:wstrust:echo">${path}</sp:XPath></sp:${verb}Elements>`;
+const NOTE = '<sp:Header Name="Note" Namespace="urn:wstrust:echo"/>';
+const PARTS = {
+  body: signedParts() + encryptedParts(),
+  header: signedParts(NOTE) + encryptedParts(NOTE),
+  xpath: signedParts() + elements('Signed', '//e:Note') + elements('Encrypted', '//e:text'),
+};
 
 function settle(cell: Cell): Settled {
   const wss = cell.wss ?? (cell.protection === 'asymmetric' ? '1.0' : '1.1');
-  const confirms = wss === '1.1' && cell.protection === 'symmetric' && cell.credential !== 'userName';
+  const confirms =
+    wss === '1.1' && cell.protection === 'symmetric' && cell.credential !== 'userName' && !cell.issuedIsPrimary;
   if (cell.signatureConfirmation && wss === '1.0') throw new Error('signatureConfirmation needs wss 1.1.');
   return {
     ...cell,
@@ -101,6 +125,14 @@ function settle(cell: Cell): Settled {
     keyReference: cell.keyReference ?? (wss === '1.0' ? 'issuerSerial' : 'thumbprint'),
     trust: cell.trust ?? '1.3',
     tokenType: cell.tokenType ?? 'saml20',
+    derivedSessionKeys: cell.derivedSessionKeys ?? cell.derivedKeys ?? false,
+    issuedIsPrimary: cell.issuedIsPrimary ?? false,
+    timestamp: cell.timestamp ?? true,
+    layout: cell.layout ?? 'Strict',
+    protectTokens: cell.protectTokens ?? false,
+    passwordDigest: cell.passwordDigest ?? false,
+    encryptToken: cell.encryptToken ?? true,
+    parts: cell.parts ?? 'body',
   };
 }
 
@@ -137,14 +169,24 @@ function issued(cell: Settled, keyType: KeyType): string {
 }
 
 function credentialTokens(cell: Settled): Part {
+  if (cell.issuedIsPrimary) return false;
   const inTransport = cell.protection === 'transport';
   const carried = (content: string) =>
-    assertion(inTransport ? 'SignedSupportingTokens' : 'SignedEncryptedSupportingTokens', content);
+    assertion(
+      inTransport || !cell.encryptToken ? 'SignedSupportingTokens' : 'SignedEncryptedSupportingTokens',
+      content,
+    );
   // Over TLS, WCF has an asymmetric key sign To as well as the Timestamp.
   const signsTo = inTransport && `<sp:SignedParts>${header('To')}</sp:SignedParts>`;
   switch (cell.credential) {
     case 'userName':
-      return carried(token('UsernameToken', 'AlwaysToRecipient', nested(flag('WssUsernameToken10'))));
+      return carried(
+        token(
+          'UsernameToken',
+          'AlwaysToRecipient',
+          nested(cell.passwordDigest && flag('HashPassword'), flag('WssUsernameToken10')),
+        ),
+      );
     case 'issued-bearer':
       return carried(issued(cell, 'bearer'));
     case 'issued-symmetric':
@@ -159,7 +201,11 @@ function credentialTokens(cell: Settled): Part {
 }
 
 const commonSettings = (cell: Settled) =>
-  join([assertion('AlgorithmSuite', flag(cell.suite)), assertion('Layout', flag('Strict')), flag('IncludeTimestamp')]);
+  join([
+    assertion('AlgorithmSuite', flag(cell.suite)),
+    assertion('Layout', flag(cell.layout)),
+    cell.timestamp && flag('IncludeTimestamp'),
+  ]);
 
 const transportBinding = (cell: Settled) =>
   assertion('TransportBinding', assertion('TransportToken', assertion('HttpsToken')), commonSettings(cell));
@@ -171,7 +217,8 @@ function messageBinding(cell: Settled, name: string, ...tokens: string[]): strin
     commonSettings(cell),
     cell.order === 'EncryptBeforeSign' && flag('EncryptBeforeSigning'),
     cell.order === 'SignBeforeEncryptAndEncryptSignature' && flag('EncryptSignature'),
-    flag('OnlySignEntireHeadersAndBody'),
+    cell.protectTokens && flag('ProtectTokens'),
+    cell.parts !== 'xpath' && flag('OnlySignEntireHeadersAndBody'),
   );
 }
 
@@ -181,10 +228,17 @@ function binding(cell: Settled): string {
     case 'transport':
       return transportBinding(cell);
     case 'symmetric':
-      return messageBinding(cell, 'SymmetricBinding', assertion('ProtectionToken', service));
+      return messageBinding(
+        cell,
+        'SymmetricBinding',
+        assertion('ProtectionToken', cell.issuedIsPrimary ? issued(cell, 'symmetric') : service),
+      );
     case 'asymmetric': {
       // A key derived from an RSA key pair can encrypt, but would not prove who signed.
-      const initiator = assertion('InitiatorToken', x509(cell, 'AlwaysToRecipient', false));
+      const initiator = assertion(
+        'InitiatorToken',
+        cell.issuedIsPrimary ? issued(cell, 'public') : x509(cell, 'AlwaysToRecipient', false),
+      );
       return messageBinding(cell, 'AsymmetricBinding', initiator, assertion('RecipientToken', service));
     }
   }
@@ -207,8 +261,8 @@ function versions(cell: Settled): string {
 const direct = (cell: Settled) => join([binding(cell), credentialTokens(cell), versions(cell)]);
 
 function conversation(cell: Settled): string {
-  const bootstrap = assertion('BootstrapPolicy', cell.protection !== 'transport' && MESSAGE_PARTS, direct(cell));
-  const content = nested(cell.derivedKeys && flag('RequireDerivedKeys'), bootstrap);
+  const bootstrap = assertion('BootstrapPolicy', cell.protection !== 'transport' && PARTS.body, direct(cell));
+  const content = nested(cell.derivedSessionKeys && flag('RequireDerivedKeys'), bootstrap);
   const session = token('SecureConversationToken', 'AlwaysToRecipient', content);
   const protection =
     cell.protection === 'transport'
@@ -222,7 +276,8 @@ export function policyFor(cell: Cell): Policies {
   const settled = settle(cell);
   const endpoint = policyDocument(settled.secureConversation ? conversation(settled) : direct(settled), ADDRESSING);
   if (cell.protection === 'transport') return { endpoint };
-  return { endpoint, input: policyDocument(MESSAGE_PARTS), output: policyDocument(MESSAGE_PARTS) };
+  const parts = policyDocument(PARTS[settled.parts]);
+  return { endpoint, input: parts, output: parts };
 }
 
 /** A user name and a Timestamp with no demand for HTTPS, for loopback and benchmarks. */

@@ -1,5 +1,6 @@
 package peer;
 
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -10,6 +11,7 @@ import org.apache.cxf.databinding.source.SourceDataBinding;
 import org.apache.cxf.endpoint.Client;
 import org.apache.cxf.endpoint.ClientImpl;
 import org.apache.cxf.endpoint.EndpointImpl;
+import org.apache.cxf.headers.Header;
 import org.apache.cxf.message.Message;
 import org.apache.cxf.service.Service;
 import org.apache.cxf.service.model.BindingOperationInfo;
@@ -36,8 +38,15 @@ final class EchoClient {
       operation.setUnwrappedOperation(null);
       List<String> texts = options.texts("texts");
       for (String text : texts) {
+        if (replies.size() == 1 && options.has("secondCallAt")) {
+          long due = Instant.parse(options.required("secondCallAt")).toEpochMilli();
+          Thread.sleep(Math.max(0, due - System.currentTimeMillis()));
+        }
         if (replies.size() == texts.size() - 1 && options.flag("cancelSession", false)) {
           client.getRequestContext().put(SecurityConstants.STS_TOKEN_DO_CANCEL, "true");
+        }
+        if (options.has("note")) {
+          client.getRequestContext().put(Header.HEADER_LIST, EchoMessages.note(options.required("note")));
         }
         DOMSource reply = (DOMSource) client.invoke(operation, EchoMessages.write("Echo", text, null))[0];
         replies.add(Map.of(

@@ -1,6 +1,10 @@
 package peer;
 
+import java.util.ArrayList;
+import java.util.List;
+import javax.xml.namespace.QName;
 import javax.xml.transform.dom.DOMSource;
+import org.apache.cxf.headers.Header;
 import org.apache.cxf.helpers.DOMUtils;
 import org.w3c.dom.Document;
 import org.w3c.dom.Element;
@@ -19,6 +23,12 @@ final class EchoMessages {
     root.appendChild(document.createElementNS(NAMESPACE, "text")).setTextContent(text);
     if (caller != null) root.appendChild(document.createElementNS(NAMESPACE, "caller")).setTextContent(caller);
     return new DOMSource(document);
+  }
+
+  static List<Header> note(String text) {
+    Element note = DOMUtils.newDocument().createElementNS(NAMESPACE, "Note");
+    note.setTextContent(text);
+    return new ArrayList<>(List.of(new Header(new QName(NAMESPACE, "Note"), note)));
   }
 
   static String read(DOMSource body, String name, String field) {

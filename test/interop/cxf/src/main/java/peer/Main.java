@@ -68,6 +68,7 @@ public final class Main {
       case "startSts" -> servers.start(command, "sts", Sts.create(pki, command), result);
       case "startEcho" -> servers.start(command, "service", new EchoService(), result);
       case "traffic" -> servers.traffic(command, result);
+      case "forget" -> servers.forget(command);
       case "stop" -> servers.stop(command);
       case "issue", "validate", "renew", "cancel" -> tokens.run(name, command, wire, result);
       case "call" -> EchoClient.call(pki, command, wire, result);

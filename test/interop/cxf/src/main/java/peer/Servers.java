@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.net.InetAddress;
 import java.net.ServerSocket;
 import java.security.GeneralSecurityException;
+import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import org.apache.cxf.Bus;
@@ -15,6 +16,8 @@ import org.apache.cxf.phase.AbstractPhaseInterceptor;
 import org.apache.cxf.phase.Phase;
 import org.apache.cxf.security.transport.TLSSessionInfo;
 import org.apache.cxf.transport.http_jetty.JettyHTTPServerEngineFactory;
+import org.apache.cxf.ws.security.SecurityConstants;
+import org.apache.cxf.ws.security.tokenstore.TokenStore;
 
 /** Hosts implementations behind their WSDL's policy, each on a loopback port of its own. */
 final class Servers {
@@ -56,6 +59,13 @@ final class Servers {
     Wire wire = find(options).wire;
     result.put("wire", wire.takeMessages());
     result.put("errors", wire.takeErrors());
+  }
+
+  /** Drops every session, as a restart would. */
+  void forget(Options options) {
+    Object held = find(options).endpoint.getProperties().get(SecurityConstants.TOKEN_STORE_CACHE_INSTANCE);
+    TokenStore store = (TokenStore) held;
+    for (String id : List.copyOf(store.getTokenIdentifiers())) store.remove(id);
   }
 
   synchronized void stop(Options options) {

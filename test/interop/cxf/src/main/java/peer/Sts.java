@@ -12,6 +12,7 @@ import org.apache.cxf.sts.operation.TokenIssueOperation;
 import org.apache.cxf.sts.operation.TokenRenewOperation;
 import org.apache.cxf.sts.operation.TokenValidateOperation;
 import org.apache.cxf.sts.service.StaticService;
+import org.apache.cxf.sts.token.delegation.SAMLDelegationHandler;
 import org.apache.cxf.sts.token.provider.AttributeStatementProvider;
 import org.apache.cxf.sts.token.provider.DefaultConditionsProvider;
 import org.apache.cxf.sts.token.provider.SAMLTokenProvider;
@@ -66,6 +67,8 @@ public final class Sts extends SecurityTokenServiceProvider {
       operation.setTokenProviders(List.of(provider));
       operation.setTokenValidators(List.of(saml));
       operation.setTokenStore(store);
+      operation.setDelegationHandlers(List.of(new SAMLDelegationHandler()));
+      if (options.has("knownClaims")) operation.setClaimsManager(KnownClaims.manager(options.map("knownClaims")));
     }
 
     Sts sts = new Sts();
