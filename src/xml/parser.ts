@@ -120,9 +120,10 @@ class TreeBuilder {
       if (cause instanceof WsTrustError) throw cause;
       if (/doctype declaration/.test(messageOf(cause)) || /^[^<]*(<\?[^>]*>\s*)?<!DOCTYPE/i.test(text))
         throw doctypeRefused();
+      // The name that saxes quotes is left out: it may be part of a password that was not escaped.
       const reason = messageOf(cause)
         .slice(0, 200)
-        .replace(/^(\d+):(\d+): (.*?)\.?$/s, '$3 (line $1, column $2)');
+        .replace(/^(\d+):(\d+): (.*?)(: .*|\.)?$/s, '$3 (line $1, column $2)');
       throw new WsTrustError('XML_MALFORMED', `The XML is not well-formed: ${reason}.`);
     }
     this.current = new XmlElement('', '', '');

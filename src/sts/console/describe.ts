@@ -5,7 +5,6 @@ import { charsetOf } from '../../xml/encoding.js';
 import { parseXml } from '../../xml/parser.js';
 import { type Entry, MAX_BYTES } from './history.js';
 import { outlineReply, outlineRequest } from './outline.js';
-import { withoutQuotedXml } from './refusal.js';
 import type { ExchangeSummary, RecordedExchange, RecordedMessage } from './types.js';
 
 const MAX_FIELD = 2048;
@@ -77,7 +76,7 @@ function requestOf(entry: Entry): RecordedMessage {
 }
 
 function replyOf({ reply, refusal, notes }: Entry): RecordedMessage {
-  const wire = parsed(refusal ? withoutQuotedXml(reply.body) : reply.body);
+  const wire = parsed(reply.body);
   return {
     headers: redactedHeaders(reply.headers),
     bytes: Buffer.byteLength(reply.body),

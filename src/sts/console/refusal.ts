@@ -14,14 +14,6 @@ export interface Refusal {
   readonly appliesTo: string | undefined;
 }
 
-/** The parser names what it stumbled on, which may be part of a password that was not escaped. */
-export function withoutQuotedXml(text: string): string {
-  return text.replace(/(not well-formed: [^:<]{0,200}): [^<]{0,1200}/g, (all, start: string) => {
-    const position = / \(line \d+, column \d+\)/.exec(all)?.[0] ?? '';
-    return `${start}${position}.`;
-  });
-}
-
 function userNameIn({ evidence, request }: Exchange): { name: string; digest: boolean } | undefined {
   const presented = evidence?.tokens.find((token) => token.kind === 'userName')?.presented;
   if (presented) return { name: presented.userName, digest: presented.passwordType === 'digest' };
@@ -55,7 +47,7 @@ function whyLoginFailed(exchange: Exchange, { users = [], authenticateUser }: St
 }
 
 function failureOf(exchange: Exchange, sent: SoapFaultError, options: StsOptions): RecordedFailure {
-  const fault = { code: sent.subcode?.localName ?? sent.faultCode, reason: withoutQuotedXml(sent.reason) };
+  const fault = { code: sent.subcode?.localName ?? sent.faultCode, reason: sent.reason };
   const outer = exchange.error instanceof WsTrustError ? exchange.error : undefined;
   const cause = outer ? outer.cause : exchange.error;
   if (!outer || (outer.code === 'INTERNAL_ERROR' && !(cause instanceof WsTrustError))) {
@@ -72,7 +64,7 @@ function failureOf(exchange: Exchange, sent: SoapFaultError, options: StsOptions
     : masked && outer.code === 'DECRYPTION_FAILED'
       ? 'The caller is not told which check failed, since that would help an attacker to decrypt.'
       : undefined;
-  return { code, message: withoutQuotedXml(message), hint, withheld, fault };
+  return { code, message, hint, withheld, fault };
 }
 
 export function refusalOf(exchange: Exchange, fault: SoapFaultError, options: StsOptions): Refusal {
