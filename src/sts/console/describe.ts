@@ -75,7 +75,7 @@ function requestOf(entry: Entry): RecordedMessage {
   };
 }
 
-function replyOf({ reply, refusal, notes }: Entry): RecordedMessage {
+function replyOf({ reply, notes }: Entry): RecordedMessage {
   const wire = parsed(reply.body);
   return {
     headers: redactedHeaders(reply.headers),
