@@ -47,6 +47,17 @@ export function supportingRole(binding: Binding, token: SupportingToken['token']
   return { token: derives ? { ...token, derivedKeys: true } : token, signed: false, encrypted: false, endorsing: true };
 }
 
+/**
+ * As in WCF, the signature is encrypted only beside something else that is. That includes a signed token, since the
+ * digest of a UsernameToken would let anyone test guesses at its password.
+ */
+export function withUsualOrder(binding: Binding): Binding {
+  if (binding.protection === 'transport') return binding;
+  const hides =
+    hasParts(binding.encryptedParts) || binding.supportingTokens.some(({ signed, encrypted }) => signed && encrypted);
+  return { ...binding, messageProtectionOrder: hides ? 'SignBeforeEncryptAndEncryptSignature' : 'SignBeforeEncrypt' };
+}
+
 function close(open: Binding, credential: Credential): Binding {
   const binding = {
     ...open,
@@ -77,7 +88,12 @@ function close(open: Binding, credential: Credential): Binding {
 
 /** Completes a binding that names no credential. Client and service both use this, so they reach the same one. */
 export function withCredential(binding: Binding, credential: Credential): Binding {
-  return checkBinding(mapBinding(binding, (each) => (each.anyCredential ? close(each, credential) : each)));
+  const complete = (open: Binding): Binding => {
+    const closed = close(open, credential);
+    // With no encrypted part no order can have been chosen, so the credential decides it.
+    return hasParts(closed.encryptedParts) ? closed : withUsualOrder(closed);
+  };
+  return checkBinding(mapBinding(binding, (each) => (each.anyCredential ? complete(each) : each)));
 }
 
 export function takesAnyCredential(binding: Binding): boolean {

@@ -81,7 +81,7 @@ export interface TransportBindingOptions extends BindingOptions {
 }
 
 export interface MessageBindingOptions extends BindingOptions {
-  /** Default `SignBeforeEncryptAndEncryptSignature`, as in WCF. */
+  /** Default `SignBeforeEncryptAndEncryptSignature`, as in WCF. It cannot be given with no encrypted part. */
   readonly messageProtectionOrder?: MessageProtectionOrder | undefined;
   /** Default, as in WCF: true for a symmetric binding whose client has a certificate or an issued token. */
   readonly requireSignatureConfirmation?: boolean | undefined;
@@ -94,7 +94,7 @@ export interface MessageBindingOptions extends BindingOptions {
   readonly includeClientCertificate?: boolean | undefined;
   /** Default: the Body. The Timestamp and the addressing headers are always signed. */
   readonly signedParts?: readonly MessagePart[] | undefined;
-  /** Default: the Body. */
+  /** Default: the Body. With none, messages are only signed, though a user name or bearer token is still encrypted. */
   readonly encryptedParts?: readonly MessagePart[] | undefined;
 }
 

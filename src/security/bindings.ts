@@ -8,6 +8,7 @@ import {
   supportingRole,
   withCredential,
   withProtectionOrder,
+  withUsualOrder,
 } from './binding-credentials.js';
 import {
   addressingHeadersOf,
@@ -88,7 +89,6 @@ function baseOf(protection: Binding['protection'], options: AnyOptions): Binding
       'LaxTimestampLast',
     ]),
     includeTimestamp: options.includeTimestamp ?? true,
-    messageProtectionOrder: message ? 'SignBeforeEncryptAndEncryptSignature' : undefined,
     requireSignatureConfirmation: options.requireSignatureConfirmation,
     protectTokens: options.protectTokens ?? false,
     useStrTransform: options.useStrTransform || undefined,
@@ -164,7 +164,7 @@ function inConversation(binding: Binding, derivedKeys: boolean): Binding {
   if (binding.addressingVersion === 'none')
     throw invalidSetting('establishSecurityContext needs an addressingVersion.');
   const transport = binding.protection === 'transport';
-  const bootstrap = transport ? binding : { ...binding, signedParts: BODY, encryptedParts: BODY };
+  const bootstrap = transport ? binding : withUsualOrder({ ...binding, signedParts: BODY, encryptedParts: BODY });
   const token = { kind: 'secureConversation', bootstrap, derivedKeys } as const;
   return {
     ...binding,
@@ -187,8 +187,8 @@ function complete(base: Binding, options: AnyOptions, credential = credentialOf(
   if (options.establishSecurityContext) {
     binding = inConversation(binding, base.protection !== 'transport' && (options.requireDerivedKeys ?? true));
   }
-  if (options.messageProtectionOrder !== undefined)
-    binding = withProtectionOrder(binding, options.messageProtectionOrder);
+  const order = options.messageProtectionOrder;
+  binding = order === undefined ? withUsualOrder(binding) : withProtectionOrder(binding, order);
   return deepFreeze(checkBinding(binding));
 }
 

@@ -130,10 +130,7 @@ describe('messages', () => {
   });
 
   test('the canonical text of a changed part holds no secret', async () => {
-    const message = await secured(
-      { ...asymmetricBinding({ encryptedParts: [] }), messageProtectionOrder: 'SignBeforeEncrypt' },
-      { clientCertificate: keys },
-    );
+    const message = await secured(asymmetricBinding({ encryptedParts: [] }), { clientCertificate: keys });
     const found = inspectMessage(message.replace('hello', '<Password>hunter2</Password>'));
     const broken = found.signatures[0].references.filter(({ intact }) => !intact);
     expect(broken).toMatchObject([{ target: 'Body', canonical: expect.stringContaining('[redacted]') }]);

@@ -47,6 +47,8 @@ vary([symmetric, asymmetric], { layout: 'LaxTsFirst' }, /:Security [^>]*><wsu:Ti
 vary([symmetric, asymmetric], { layout: 'LaxTsLast' }, /Timestamp><\/wsse:Security>/);
 vary(inEachOrder(symmetric, asymmetric), { wss: '1.1', parts: 'header' }, /EncryptedHeader/);
 vary(inEachOrder(symmetric, asymmetric), { parts: 'xpath' }, /Echo[ >][^<]*<\w+:EncryptedData/);
+vary([asymmetric, certificate, { ...certificate, derivedKeys: true }], { parts: 'signed' }, /EncryptedData/, false);
+vary([symmetric], { parts: 'signed', order: 'SignBeforeEncryptAndEncryptSignature' }, /EncryptedData/);
 vary(
   [symmetric, derived, certificate, asymmetric],
   { protectTokens: true },

@@ -15,10 +15,7 @@ import { ADDRESS, edited, securedBy, serviceBehind } from './harness.js';
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const symmetric = symmetricBinding({ clientCredentialType: 'userName', messageProtectionOrder: 'SignBeforeEncrypt' });
-const signedOnly = {
-  ...asymmetricBinding({ clientCredentialType: 'certificate', encryptedParts: [] }),
-  messageProtectionOrder: 'SignBeforeEncrypt',
-};
+const signedOnly = asymmetricBinding({ clientCredentialType: 'certificate', encryptedParts: [] });
 const certificate = { clientCertificate: pki.client };
 
 describe('limits on the XML', () => {

@@ -98,7 +98,6 @@ function mutate(xml, steps) {
 }
 
 const order = (messageProtectionOrder, more = {}) => ({ messageProtectionOrder, ...more });
-const signedOnly = (binding) => ({ ...binding, messageProtectionOrder: 'SignBeforeEncrypt' });
 const certificate = { clientCertificate: pki.client };
 const SEEDS = [
   ['symmetric, user name', symmetricBinding(), { userName: alice }],
@@ -113,7 +112,7 @@ const SEEDS = [
     { issuedToken: await tokenOf('symmetric', { tokenType: 'saml11' }) },
   ],
   ['asymmetric, encrypted first', asymmetricBinding(order('EncryptBeforeSign')), certificate],
-  ['asymmetric, signed only', signedOnly(asymmetricBinding({ encryptedParts: [] })), certificate],
+  ['asymmetric, signed only', asymmetricBinding({ encryptedParts: [] }), certificate],
   ['transport, public-key token', transportBinding(), { issuedToken: await tokenOf('public') }],
 ];
 

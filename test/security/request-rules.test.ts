@@ -89,8 +89,7 @@ describe('what must be signed', () => {
       moveTo(find('Header'), -1, signed);
       root.append(vocabulary(root.namespace, 's')('Body', echo('Echo', echo('text', 'forged'))));
     };
-    const plain = { ...binding, messageProtectionOrder: 'SignBeforeEncrypt' };
-    expect(await outcomeOf(plain, certificate, { change })).toContain('"Body" must be signed');
+    expect(await outcomeOf(binding, certificate, { change })).toContain('"Body" must be signed');
   });
 
   test('unchanged', async () => {

@@ -158,9 +158,9 @@ export function cxfCall({ cxf, cxfSts, sts }: Peers, each: Case, url: string, mo
 function expectHidden(each: Case, wire: string[]): void {
   const all = wire.join('');
   const inClear = each.protection === 'transport';
-  expect(all.includes('confidential')).toBe(inClear);
+  expect(all.includes('confidential')).toBe(inClear || each.parts === 'signed');
   expect(all.includes(alice.password)).toBe(inClear && each.credential === 'userName' && !each.passwordDigest);
-  expect(all.includes(NOTE)).toBe(each.parts === 'xpath');
+  expect(all.includes(NOTE)).toBe(each.parts === 'xpath' || each.parts === 'signed');
 }
 
 /** Two calls from our client to CXF's service. Returns what CXF saw and sent. */

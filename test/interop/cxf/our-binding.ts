@@ -9,6 +9,7 @@ const namespaces = { e: 'urn:wstrust:echo' };
 const withNote = ['body', { namespace: namespaces.e, localName: 'Note' }];
 const PARTS = {
   body: {},
+  signed: { encryptedParts: [], messageProtectionOrder: undefined },
   header: { signedParts: withNote, encryptedParts: withNote },
   xpath: {
     signedParts: ['body', { xpath: '//e:Note', namespaces }],

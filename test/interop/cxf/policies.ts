@@ -40,8 +40,8 @@ export interface Cell {
   readonly passwordDigest?: boolean;
   /** Whether a user name or bearer token is encrypted in the message; default true. */
   readonly encryptToken?: boolean;
-  /** Default body. `header` adds the header Note, and `xpath` encrypts only the `text` element. */
-  readonly parts?: 'body' | 'header' | 'xpath';
+  /** Default body. `header` adds the header Note, `xpath` encrypts only `text`, and `signed` encrypts no part. */
+  readonly parts?: 'body' | 'header' | 'xpath' | 'signed';
   /** Named in the IssuedToken assertion, for clients that find the STS from the policy. */
   readonly issuer?: { readonly url: string; readonly mexUrl?: string };
 }
@@ -105,6 +105,7 @@ const elements = (verb: string, path: string) =>
 const NOTE = '<sp:Header Name="Note" Namespace="urn:wstrust:echo"/>';
 const PARTS = {
   body: signedParts() + encryptedParts(),
+  signed: signedParts(),
   header: signedParts(NOTE) + encryptedParts(NOTE),
   xpath: signedParts() + elements('Signed', '//e:Note') + elements('Encrypted', '//e:text'),
 };
