@@ -30,6 +30,7 @@ export interface PolicyContext {
 
 const ROLE = /^(Signed)?(Endorsing)?(Encrypted)?SupportingTokens$/;
 const AD_FS = 'http://schemas.microsoft.com/ws/2009/12/identityserver/';
+const DYNAMICS = ['2011', '2012'].map((year) => `http://schemas.microsoft.com/xrm/${year}/Contracts/Services`);
 const BODY = { body: true, headers: [], elements: [] };
 
 function isAddressing(element: XmlElement): boolean {
@@ -38,6 +39,14 @@ function isAddressing(element: XmlElement): boolean {
     element.is('UsingAddressing', wsap.uri) ||
     element.is('Addressing', wsam.uri)
   );
+}
+
+/** Assertions that describe a deployment and ask nothing of a message. */
+function isInformational({ namespace, localName }: XmlElement): boolean {
+  // AD FS marks the network that an endpoint is meant for.
+  if (namespace === AD_FS) return localName.startsWith('Domain');
+  // Dynamics names its kind of sign-in and its standby server. What it requires is in the standard assertions.
+  return DYNAMICS.includes(namespace) && ['AuthenticationPolicy', 'FailoverPolicy'].includes(localName);
 }
 
 /** Whether an optional assertion could give an alternative that we can meet. AD FS's RsaToken and MTOM cannot. */
@@ -128,8 +137,7 @@ function takeMessageParts(assertions: Assertions, binding: Binding, bootstrap: b
 
 function readAlternative(alternative: Alternative, context: PolicyContext): Binding {
   const assertions = new Assertions(alternative);
-  // AD FS marks the network that an endpoint is meant for, which asks nothing of a client.
-  assertions.takeWhere(({ namespace, localName }) => namespace === AD_FS && localName.startsWith('Domain'));
+  assertions.takeWhere(isInformational);
   const main = assertions.one('TransportBinding', 'SymmetricBinding', 'AsymmetricBinding');
   const wss = takeWss(assertions);
   const unstated = main?.element.attribute('securityVersion', extension.uri) === '1.0' ? '1.0' : '1.1';

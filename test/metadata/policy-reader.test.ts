@@ -60,6 +60,27 @@ describe('readPolicy', () => {
     expect(alternatives.map(({ addressingVersion }) => addressingVersion)).toEqual(['1.0', 'none']);
   });
 
+  it.each(['2011', '2012'])('passes over what Dynamics says about itself in its %s namespace, and no more', (year) => {
+    const xrm = (name, content = '') =>
+      `<${name} xmlns="http://schemas.microsoft.com/xrm/${year}/Contracts/Services">${content}</${name}>`;
+    const issuer = xrm('SecureTokenService', xrm('Identifier', 'http://fs.example/adfs/services/trust'));
+    const about =
+      xrm('AuthenticationPolicy', xrm('Authentication', 'Federation') + issuer) +
+      xrm('FailoverPolicy', xrm('FailoverAvailable', 'false') + xrm('EndpointEnabled', 'true'));
+    const required = tls + sp('EndorsingSupportingTokens', sp('IssuedToken'));
+    expect(policy(about + required)).toEqual({ alternatives: policy(required).alternatives, problems: [] });
+    expect(policy(about + required).alternatives).toMatchObject([
+      { protection: 'transport', supportingTokens: [{ endorsing: true, token: { keyType: 'symmetric' } }] },
+    ]);
+    for (const [other, name] of [
+      [xrm('QuotaPolicy'), 'QuotaPolicy'],
+      ['<x:AuthenticationPolicy/>', 'AuthenticationPolicy'],
+      [symmetric(sp('SpnegoContextToken')), 'SpnegoContextToken'],
+    ]) {
+      expect(policy(about + other).problems).toEqual([refusal('POLICY_UNSUPPORTED', name)]);
+    }
+  });
+
   it('knows the layouts by their names in policy', () => {
     const { alternatives } = policy(
       sp('TransportBinding', `${suite()}${sp('Layout', '<sp:LaxTsLast/>')}<sp:IncludeTimestamp/>`),
