@@ -78,6 +78,7 @@ async function fromWsdl(library: Library, address: string | undefined, flags: Ca
     allowedIssuers: issuer === undefined ? [] : [issuer],
     allowedOrigins: flags.allowOrigin,
     targetAddress: flags.appliesTo,
+    endorseWithUseKey: flags.endorseWithUseKey,
     tokenRequestParameters: await readParameters(library, flags),
   });
 }

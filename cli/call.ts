@@ -2,7 +2,7 @@ import { Command } from 'commander';
 import type { EndpointBehavior } from '../src/index.js';
 import { createClient } from './call-client.js';
 import { addCallFlags, type CallFlags } from './call-flags.js';
-import { deadlineOf, tracing } from './connection.js';
+import { deadlineOf, limitsOf, tracing } from './connection.js';
 import { UsageError } from './failure.js';
 import { type Library, loadLibrary, refuseFlags, withExamples } from './flags.js';
 import { readBytes } from './input.js';
@@ -59,7 +59,7 @@ async function call(address: string | undefined, given: CallFlags): Promise<void
   };
   if (!flags.dryRun) refuseFlags(flags, ['showPassword'], 'goes with --dry-run');
   const library = await loadLibrary();
-  const body = library.parseXml(await readBytes(flags.body, 'the body'));
+  const body = library.parseXml(await readBytes(flags.body, 'the body'), limitsOf(flags));
   const dryRun = flags.dryRun ? new DryRun() : undefined;
   const behaviors = [
     ...(flags.header ? [library.httpHeaders(headersOf(flags.header))] : []),

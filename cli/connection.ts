@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { EndpointBehavior } from '../src/index.js';
-import { type Library, repeated, seconds } from './flags.js';
+import { type Library, repeated, seconds, wholeNumber } from './flags.js';
 import { certificateInput } from './input.js';
 import { note } from './terminal.js';
 
@@ -13,6 +13,7 @@ export interface NetworkFlags {
 export interface ConnectionFlags extends NetworkFlags {
   timeout?: number;
   clockSkew?: number;
+  maxBytes?: number;
   trace?: boolean;
 }
 
@@ -29,6 +30,7 @@ export function addConnectionFlags(command: Command): Command {
   return addNetworkFlags(command)
     .option('--timeout <duration>', 'give up after this long (default: 60s)', seconds)
     .option('--clock-skew <duration>', "tolerance for the other side's clock (default: 5m)", seconds)
+    .option('--max-bytes <bytes>', 'the largest reply, metadata document or body (default: 1048576)', wholeNumber)
     .option('--trace', 'print each HTTP exchange on standard error, with secrets redacted');
 }
 
@@ -36,8 +38,12 @@ export async function networkOptions({ ca, proxy, allowInsecureTransport }: Netw
   return { ca: ca && (await Promise.all(ca.map(certificateInput))), proxy, allowInsecureTransport };
 }
 
+export function limitsOf({ maxBytes }: ConnectionFlags): { maxBytes: number | undefined } {
+  return { maxBytes };
+}
+
 export async function channelOptions(flags: ConnectionFlags) {
-  return { ...(await networkOptions(flags)), clockSkewSeconds: flags.clockSkew };
+  return { ...(await networkOptions(flags)), clockSkewSeconds: flags.clockSkew, limits: limitsOf(flags) };
 }
 
 export type ChannelOptions = Awaited<ReturnType<typeof channelOptions>>;

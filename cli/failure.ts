@@ -33,9 +33,20 @@ const FLAGS_BY_SETTING: Readonly<Record<string, string>> = {
 
 /** The library names its settings, and the user typed flags. */
 function inFlagWords(message: string): string {
-  return message.replace(/"(\w+)"( in ClientCredentials)?|\b[a-z]+[A-Z]\w+/g, (all, quoted = all) =>
-    Object.hasOwn(FLAGS_BY_SETTING, quoted) ? (FLAGS_BY_SETTING[quoted] as string) : all,
-  );
+  return message
+    .replace('limits.maxBytes', '--max-bytes')
+    .replace(/"(\w+)"( in ClientCredentials)?|\b[a-z]+[A-Z]\w+/g, (all, quoted = all) =>
+      Object.hasOwn(FLAGS_BY_SETTING, quoted) ? (FLAGS_BY_SETTING[quoted] as string) : all,
+    );
+}
+
+/** Hints from the network name settings that these commands have as flags. */
+function hintInFlagWords(hint: string, command: string): string {
+  if (!/^wstrust (request|renew|validate|cancel|call)$/.test(command)) return hint;
+  return hint
+    .replace('limits.maxBytes', '--max-bytes')
+    .replace(/allowedOrigins(?! \(--)/, '--allow-origin')
+    .replace(/allowInsecureTransport(?! \(--)/, '--allow-insecure-transport');
 }
 
 /** Prints an error in one or two lines, and returns the exit code. */
@@ -58,7 +69,7 @@ export function report(error: unknown, command: string): number {
   const wrongCall = error instanceof UsageError || fromFlags;
   const advice = hint ?? (wrongCall ? `See "${command} --help".` : undefined);
   note(`wstrust: ${oneLine(fromFlags ? inFlagWords(message) : message)}${code ? ` [${code}]` : ''}`);
-  if (advice) note(`hint: ${oneLine(advice)}`);
+  if (advice) note(`hint: ${oneLine(hintInFlagWords(advice, command))}`);
   if (process.env.WSTRUST_DEBUG && error instanceof Error) note(error.stack ?? '');
   return wrongCall ? 2 : 1;
 }

@@ -80,6 +80,8 @@ export async function createProvider(
     refuseFlags(flags, ['passwordType', 'mutualTls'], 'cannot go with --mex, whose policy decides');
   else refuseFlags(flags, ['allowOrigin'], 'goes with --mex or --wsdl');
   if (flags.keyType !== 'symmetric') refuseFlags(flags, ['entropy'], 'goes with --key-type symmetric');
+  if (flags.keyType !== 'public' && flags.useKey === undefined)
+    refuseFlags(flags, ['endorseWithUseKey'], 'goes with --key-type public');
   requireCredential(flags);
   const issuerBinding = issuer === undefined ? undefined : issuerBindingOf(library, flags, issuer);
   const tokenRequestParameters = await readParameters(library, flags);
@@ -94,6 +96,7 @@ export async function createProvider(
     tokenRequestParameters,
     messageSecurityVersion: flags.trust,
     securityAlgorithmSuite: flags.suite,
+    endorseWithUseKey: flags.endorseWithUseKey,
     keyEntropyMode: entropy && ENTROPY_MODES[entropy],
     issuerChannelBehaviors: [credentials, ...tracing(library, flags)],
   };

@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import type { KeyType, TokenRequestParameters } from '../src/index.js';
 import { choice, defined, type Library, refuseFlags, repeated, seconds, wholeNumber } from './flags.js';
 import { keyPairInput, readText } from './input.js';
@@ -18,6 +18,7 @@ export interface ParameterFlags extends TermFlags {
   entropy?: keyof typeof ENTROPY_MODES;
   useKey?: string;
   useKeyKey?: string;
+  endorseWithUseKey?: boolean;
   claim?: string[];
   optionalClaim?: string[];
   actAs?: string;
@@ -32,6 +33,7 @@ export const PARAMETER_FLAGS: readonly (keyof ParameterFlags)[] = [
   'entropy',
   'useKey',
   'useKeyKey',
+  'endorseWithUseKey',
   'claim',
   'optionalClaim',
   'actAs',
@@ -58,6 +60,9 @@ export function addParameterFlags(command: Command): Command {
     .addOption(choice('--entropy <mode>', 'who makes a symmetric key', Object.keys(ENTROPY_MODES)))
     .option('--use-key <file>', 'the certificate for a public-key token (default: a new RSA key)')
     .option('--use-key-key <file>', 'its private key, where that is not in or beside it')
+    // With both forms declared, commander leaves the flag undefined unless one is given.
+    .addOption(new Option('--endorse-with-use-key').hideHelp())
+    .option('--no-endorse-with-use-key', "do not sign a request for a public-key token with that key, for CXF's STS")
     .option('--claim <uri>', 'a required claim (repeatable)', repeated)
     .option('--optional-claim <uri>', 'an optional claim (repeatable)', repeated)
     .option('--act-as <file>', 'the token of the party to act as')

@@ -8,8 +8,9 @@ import { promisify } from 'node:util';
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
 import { loadKerberos } from '../../src/security/kerberos.js';
 import type { Sts } from '../../src/sts/index.js';
+import { file, output, wstrust } from '../cli/run.js';
 import { adfs, ask, fault, rst, SOAP, send, TRUST, VERSIONS, verified } from '../sts/envelopes.js';
-import { providerFor, startSts } from '../support/hosts.js';
+import { AUDIENCE, pki, providerFor, startSts } from '../support/hosts.js';
 
 const REALM = 'WSTRUST.TEST';
 const folders = [...process.env.PATH.split(delimiter), '/usr/sbin'];
@@ -114,6 +115,16 @@ describe.skipIf(!installed)('MIT Kerberos (krb5-kdc, and the kerberos package)',
       });
     },
   );
+
+  test('wstrust request --kerberos gets a token, by address and from metadata', async () => {
+    const request = [`request --kerberos --applies-to ${AUDIENCE}`, ['--ca', file('ca.crt', pki.ca.toString())]];
+    const issuer = `--issuer ${sts.httpsUrl}${adfs('2005', 'windowstransport')}`;
+    for (const where of [issuer, `--mex ${sts.httpsUrl}/adfs/services/trust/mex`]) {
+      const token = await output([...request, where]);
+      expect(await verified(token)).toMatchObject({ subject: 'alice', authenticationMethod: 'kerberos' });
+    }
+    expect((await wstrust([...request, issuer, '--spn other@localhost'])).stderr).toContain('for other@localhost');
+  });
 
   test('a principal that no user names is the subject itself', async () => {
     vi.stubEnv('KRB5CCNAME', `FILE:${folder}/bob`);
