@@ -104,14 +104,8 @@ describe.skipIf(!cxfAvailable())(cxfTitle('sessions, presets, faults and WSDL ag
       });
 
       test("CXF's client renews", async () => {
-        // CXF renews only a session that has expired by its own clock.
-        const service = await startOurService(cell, { sessionLifetimeSeconds: 3 });
-        const expires = Date.now() + 3000;
-        // Ours moves on after the first call, but stays short of the expiry.
-        stopOurClock(0).mockImplementation(() => expires - (service.notes.length === 0 ? 3000 : 1));
-        const { error, wire } = await cxfCall(peers, cell, service.url, {
-          secondCallAt: new Date(expires + 50).toISOString(),
-        });
+        const service = await startOurService(cell);
+        const { error, wire } = await cxfCall(peers, cell, service.url, { expireSession: true });
         expect([error, ...service.errors].join('')).toBe('');
         expect(stepsOf(wire)).toEqual(['SCT', 'Echo', 'Renew', 'Echo']);
       });

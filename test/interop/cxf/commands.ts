@@ -123,8 +123,8 @@ export interface CallOptions extends ClientOptions {
   readonly issuer?: TokenOptions;
   /** The text of a Note header for each request. */
   readonly note?: string;
-  /** A time to wait for before the second call, so that a session can expire. */
-  readonly secondCallAt?: string;
+  /** Makes the client take its session as expired after the first call. */
+  readonly expireSession?: boolean;
   /** Cancels the secure conversation after the last call. */
   readonly cancelSession?: boolean;
 }

@@ -17,6 +17,7 @@ import org.apache.cxf.service.Service;
 import org.apache.cxf.service.model.BindingOperationInfo;
 import org.apache.cxf.service.model.EndpointInfo;
 import org.apache.cxf.ws.security.SecurityConstants;
+import org.apache.cxf.ws.security.tokenstore.SecurityToken;
 import org.apache.cxf.wsdl11.WSDLServiceFactory;
 
 /** Calls an echo service as its WSDL's policy demands. One client sends every text, so tokens are reused. */
@@ -38,10 +39,7 @@ final class EchoClient {
       operation.setUnwrappedOperation(null);
       List<String> texts = options.texts("texts");
       for (String text : texts) {
-        if (replies.size() == 1 && options.has("secondCallAt")) {
-          long due = Instant.parse(options.required("secondCallAt")).toEpochMilli();
-          Thread.sleep(Math.max(0, due - System.currentTimeMillis()));
-        }
+        if (replies.size() == 1 && options.flag("expireSession", false)) expireSession(client);
         if (replies.size() == texts.size() - 1 && options.flag("cancelSession", false)) {
           client.getRequestContext().put(SecurityConstants.STS_TOKEN_DO_CANCEL, "true");
         }
@@ -56,6 +54,13 @@ final class EchoClient {
     } finally {
       bus.shutdown(false);
     }
+  }
+
+  /** Backdates the client's copy of the session, since CXF renews only one that has expired by its own clock. */
+  private static void expireSession(Client client) {
+    SecurityToken session = (SecurityToken) client.getEndpoint().get(SecurityConstants.TOKEN);
+    if (session.getExpires() == null) throw new IllegalStateException("CXF read no expiry for the session.");
+    session.setExpires(Instant.EPOCH);
   }
 
   private static Client connect(Bus bus, Pki pki, Options options) throws Exception {
