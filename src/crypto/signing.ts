@@ -1,7 +1,8 @@
 import { createHmac, hash as digest, KeyObject, sign } from 'node:crypto';
 import type { XmlElement } from '../xml/element.js';
-import { canonicalize } from '../xml/writer.js';
+import { canonicalize, canonicalizeAround } from '../xml/writer.js';
 import { ds, ENVELOPED_SIGNATURE, EXCLUSIVE_C14N, HASHES, type Hash, plainKey } from './algorithms.js';
+import { signInBackground } from './signing-queue.js';
 
 export interface SignatureTarget {
   readonly id: string;
@@ -31,8 +32,8 @@ function signedInfoOf(targets: readonly SignatureTarget[], method: string, diges
   );
 }
 
-function assemble(signedInfo: XmlElement, value: Buffer, keyInfo: XmlElement): XmlElement {
-  return ds('Signature', signedInfo, ds('SignatureValue', value.toString('base64')), ds('KeyInfo', keyInfo));
+function complete(signature: XmlElement, signedInfo: XmlElement, value: Buffer, keyInfo: XmlElement): XmlElement {
+  return signature.append(signedInfo, ds('SignatureValue', value.toString('base64')), ds('KeyInfo', keyInfo));
 }
 
 /** A signature over other elements. The key's type fixes the algorithm: RSA for a private key, HMAC for a secret. */
@@ -47,7 +48,7 @@ export function signDetached(
   const signedInfo = signedInfoOf(targets, HASHES[hashes.signature][rsa ? 'rsa' : 'hmac'], hashes.digest);
   const data = Buffer.from(canonicalize(signedInfo));
   const value = rsa ? sign(hashes.signature, data, key) : createHmac(hashes.signature, key).update(data).digest();
-  return { element: assemble(signedInfo, value, keyInfo), value };
+  return { element: complete(ds('Signature'), signedInfo, value, keyInfo), value };
 }
 
 /** Signs an element with RSA-SHA256 off the main thread, and puts the signature inside it at `position`. */
@@ -57,14 +58,16 @@ export async function signEnveloped(
   position: number,
   key: KeyObject,
   keyInfo: XmlElement,
+  /** True where no prefix is used in text alone, so that the canonical form is the whole element. */
+  asDigested = false,
 ): Promise<XmlElement> {
+  const signature = ds('Signature');
+  element.insert(position, signature);
+  const { canonical, whole } = canonicalizeAround(element, signature);
   const transforms = [transform(ENVELOPED_SIGNATURE), transform(EXCLUSIVE_C14N)];
-  const signedInfo = signedInfoOf([{ id, canonical: canonicalize(element), transforms }], HASHES.sha256.rsa, 'sha256');
-  const value = await new Promise<Buffer>((resolve, reject) => {
-    sign('sha256', Buffer.from(canonicalize(signedInfo)), key, (error, made) =>
-      error ? reject(error) : resolve(made),
-    );
-  });
-  element.insert(position, assemble(signedInfo, value, keyInfo));
+  const signedInfo = signedInfoOf([{ id, canonical, transforms }], HASHES.sha256.rsa, 'sha256');
+  const value = await signInBackground(Buffer.from(canonicalize(signedInfo)), key);
+  complete(signature, signedInfo, value, keyInfo);
+  if (asDigested) element.written = whole();
   return element;
 }

@@ -133,7 +133,8 @@ class Dispatch {
     ) {
       throw new WsTrustError('MESSAGE_INVALID', 'MTOM, attachments and compressed requests are not supported.');
     }
-    const options = { ...this.host.hosting.options.limits, charset: charsetOf(contentType) };
+    const { maxBytes, maxDepth, maxAttributes } = this.host.hosting.options.limits ?? {};
+    const options = { maxBytes, maxDepth, maxAttributes, charset: charsetOf(contentType) };
     const request = new SoapMessage(parseXml(this.exchange.requestBytes, options));
     this.exchange.request = request;
     this.soapVersion = request.soapVersion;

@@ -28,13 +28,10 @@ export async function grantToken(call: TrustCall, { appliesTo, party, subject, p
   const tokenType = requestedTokenType(rst.tokenType, party.tokenType);
   if (tokenType === 'jwt' && proof.keyType !== 'bearer')
     throw new WsTrustError('REQUEST_INVALID', 'A JWT is issued only as a bearer token.');
+  const { allow, afterExpiry } = rst.renewing ?? RENEWING;
   const contents: TokenContents = {
     tokenType,
-    id: newTokenId({
-      holder: holderIn(call),
-      ...(rst.renewing ?? RENEWING),
-      ...(until !== undefined && { allow: false }),
-    }),
+    id: newTokenId({ holder: holderIn(call), allow: allow && until === undefined, afterExpiry }),
     issuer: authority.issuer,
     subject: subject.name,
     audienceRestrictions: [[appliesTo]],

@@ -63,7 +63,7 @@ export async function answerTrustRequest(
   writeToken: TokenWriter,
   only: TrustVersion | undefined,
 ): Promise<Answer> {
-  const { request, notes } = invocation;
+  const { request, verified, call, endpoint, notes } = invocation;
   const body = bodyOf(request);
   const batch = body.localName === 'RequestSecurityTokenCollection' && trustVersionOf(body.namespace) === '1.3';
   const requests = requestsIn(body, batch, authority);
@@ -79,6 +79,8 @@ export async function answerTrustRequest(
 
   const responses: XmlElement[] = [];
   for (const rst of requests)
-    responses.push(writeRstr(await OPERATIONS[type]({ ...invocation, rst, authority, writeToken })));
+    responses.push(
+      writeRstr(await OPERATIONS[type]({ request, verified, call, endpoint, notes, rst, authority, writeToken })),
+    );
   return { action: replyAction(version, type), body: type === 'Issue' ? wrapIssued(version, responses) : responses[0] };
 }

@@ -1,5 +1,6 @@
 import { createPublicKey, type KeyObject, type X509Certificate } from 'node:crypto';
 import { ds, xenc } from '../crypto/algorithms.js';
+import { perCertificate } from '../crypto/certificate-fields.js';
 import {
   issuerNameOf,
   parseCertificate,
@@ -177,8 +178,10 @@ export function certificateReference(certificate: X509Certificate, form: Certifi
   return keyIdentifierReference(VALUE_TYPES[form], bytes);
 }
 
+const base64Of = perCertificate((certificate): string => certificate.raw.toString('base64'));
+
 export function x509Data(certificate: X509Certificate): XmlElement {
-  return ds('X509Data', ds('X509Certificate', certificate.raw.toString('base64')));
+  return ds('X509Data', ds('X509Certificate', base64Of(certificate)));
 }
 
 export function rsaKeyValue(key: KeyObject): XmlElement {

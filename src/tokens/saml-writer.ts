@@ -151,5 +151,5 @@ export function writeAssertion(token: TokenContents, signer: KeyPair): Promise<X
   const assertion = token.tokenType === 'saml11' ? saml11Assertion(token) : saml20Assertion(token);
   // The schemas put the signature last in SAML 1.1, and after Issuer in 2.0.
   const position = token.tokenType === 'saml11' ? assertion.nodes.length : 1;
-  return signEnveloped(assertion, token.id, position, signer.privateKey, x509Data(signer.certificate));
+  return signEnveloped(assertion, token.id, position, signer.privateKey, x509Data(signer.certificate), true);
 }

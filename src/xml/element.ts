@@ -31,6 +31,8 @@ export class XmlElement implements QualifiedName {
   nodes: XmlNode[] = [];
   /** @internal Written with every namespace that it uses, so that it stays whole when cut out as text. */
   standalone = false;
+  /** @internal The text that was digested, kept so that it need not be written twice. A change drops it. */
+  written: string | undefined = undefined;
 
   /** @internal Names must be legal already: use a vocabulary or the parser. */
   constructor(namespace: string, localName: string, prefix: string) {
@@ -50,6 +52,7 @@ export class XmlElement implements QualifiedName {
   }
 
   set text(text: string) {
+    this.changed();
     this.nodes = [String(text)];
   }
 
@@ -96,6 +99,7 @@ export class XmlElement implements QualifiedName {
 
   /** Sets an attribute. `vocabulary` gives it a namespace. */
   setAttribute(localName: string, value: string, vocabulary?: { prefix: string; uri: string }): this {
+    this.changed();
     const namespace = vocabulary?.uri ?? '';
     const existing = this.attributes.find((each) => each.localName === localName && each.namespace === namespace);
     if (existing) existing.value = value;
@@ -107,6 +111,7 @@ export class XmlElement implements QualifiedName {
   }
 
   append(...content: XmlContent[]): this {
+    this.changed();
     this.appendAll(content);
     return this;
   }
@@ -116,7 +121,7 @@ export class XmlElement implements QualifiedName {
   }
 
   toString(): string {
-    return writeXml(this.parent ? this.detached() : this);
+    return writeXml(this.parent && this.written === undefined ? this.detached() : this);
   }
 
   /** @internal */
@@ -126,15 +131,28 @@ export class XmlElement implements QualifiedName {
         // An element has one parent. Taking it from a signed tree would change that tree, so it is copied.
         const child = item.parent ? item.detached() : item;
         child.parent = this;
-        this.nodes.push(child);
-      } else if (typeof item === 'string') this.nodes.push(item);
+        this.push(child);
+      } else if (typeof item === 'string') this.push(item);
       else if (Array.isArray(item)) this.appendAll(item);
-      else if (item !== undefined && item !== false && item !== null) this.nodes.push(String(item));
+      else if (item !== undefined && item !== false && item !== null) this.push(String(item));
     }
+  }
+
+  /** @internal Most elements hold one node, and an empty array would grow to seventeen slots for it. */
+  push(node: XmlNode): void {
+    if (this.nodes.length === 0) this.nodes = [node];
+    else this.nodes.push(node);
+  }
+
+  /** @internal */
+  addAttribute(attribute: XmlAttribute): void {
+    if (this.attributes.length === 0) this.attributes = [attribute];
+    else this.attributes.push(attribute);
   }
 
   /** @internal */
   insert(index: number, child: XmlElement): void {
+    this.changed();
     child.parent = this;
     this.nodes.splice(index, 0, child);
   }
@@ -143,6 +161,7 @@ export class XmlElement implements QualifiedName {
   replaceWith(nodes: readonly XmlNode[]): void {
     const { parent } = this;
     if (!parent) return;
+    parent.changed();
     for (const node of nodes) if (node instanceof XmlElement) node.parent = parent;
     const index = parent.nodes.indexOf(this);
     parent.nodes = parent.nodes.slice(0, index).concat(nodes, parent.nodes.slice(index + 1));
@@ -209,6 +228,10 @@ export class XmlElement implements QualifiedName {
       if (matters && namespace && this.lookupNamespace(prefix) === namespace) copy.declare(prefix, namespace);
     }
     return copy;
+  }
+
+  private changed(): void {
+    for (let at: XmlElement | undefined = this; at; at = at.parent) at.written = undefined;
   }
 
   private freePrefix(wanted: string, namespace: string): string {

@@ -8,9 +8,16 @@ const START =
 const ASCII_NAME = /^[A-Za-z_][\w.-]*$/;
 const NAME = new RegExp(`^[${START}][\\u0300-\\u036f${START}0-9.\\u00b7\\u203f\\u2040-]*$`, 'u');
 
+// A program writes the same few names over and over.
+const checked = new Set<string>();
+
 /** Names cannot be escaped, so one that could carry markup is refused. */
 export function checkName(name: string): string {
-  if (typeof name === 'string' && name !== 'xmlns' && (ASCII_NAME.test(name) || NAME.test(name))) return name;
+  if (checked.has(name)) return name;
+  if (typeof name === 'string' && name !== 'xmlns' && (ASCII_NAME.test(name) || NAME.test(name))) {
+    if (checked.size < 512 && name.length < 64) checked.add(name);
+    return name;
+  }
   throw new WsTrustError('XML_ILLEGAL_TEXT', `${quote(String(name))} is not a legal XML name.`, {
     hint: 'Give the local name alone, with no prefix or spaces.',
   });

@@ -80,10 +80,10 @@ class TreeBuilder {
       this.depth--;
       this.current = this.current.parent as XmlElement;
     });
-    parser.on('text', (text) => this.current.nodes.push(text));
-    parser.on('cdata', (text) => this.current.nodes.push(text));
-    parser.on('comment', (data) => this.current.nodes.push({ target: undefined, data }));
-    parser.on('processinginstruction', ({ target, body }) => this.current.nodes.push({ target, data: body }));
+    parser.on('text', (text) => this.current.push(text));
+    parser.on('cdata', (text) => this.current.push(text));
+    parser.on('comment', (data) => this.current.push({ target: undefined, data }));
+    parser.on('processinginstruction', ({ target, body }) => this.current.push({ target, data: body }));
     this.parser = parser;
   }
 
@@ -100,17 +100,17 @@ class TreeBuilder {
         const local = localNameOf(attribute);
         if (prefix === 'xmlns') element.declare(local, tag.ns[local] ?? value);
         else if (name === 'xmlns') element.declare('', tag.ns[''] ?? value);
-        else element.attributes.push({ namespace: uri, localName: local, prefix, value });
+        else element.addAttribute({ namespace: uri, localName: local, prefix, value });
       }
       this.ids.add(element);
     }
     element.parent = this.current;
-    this.current.nodes.push(element);
+    this.current.push(element);
     this.current = element;
   }
 
   build(text: string, limits: XmlLimits, depth: number): XmlNode[] {
-    const { nodes } = this.current;
+    const holder = this.current;
     this.maxDepth = limits.maxDepth ?? 100;
     this.maxAttributes = limits.maxAttributes ?? 256;
     this.depth = depth;
@@ -128,8 +128,8 @@ class TreeBuilder {
     }
     this.current = new XmlElement('', '', '');
     this.ids = new IdIndex();
-    for (const node of nodes) if (node instanceof XmlElement) node.parent = undefined;
-    return nodes;
+    for (const node of holder.nodes) if (node instanceof XmlElement) node.parent = undefined;
+    return holder.nodes;
   }
 }
 

@@ -50,7 +50,8 @@ export function parseTime(text: string, what: string, code: ErrorCode): number {
   const value = text.trim();
   const match = DATE_TIME.exec(value);
   // Date.parse would roll 30 February over into March.
-  const real = match && Number(match[3]) <= new Date(Date.UTC(Number(match[1]), Number(match[2]), 0)).getUTCDate();
+  const day = Number(match?.[3]);
+  const real = match && (day <= 28 || day <= new Date(Date.UTC(Number(match[1]), Number(match[2]), 0)).getUTCDate());
   const time = real ? Date.parse(match[4] ? value : `${value}Z`) : Number.NaN;
   if (Number.isNaN(time)) throw new WsTrustError(code, `${what} is not a date and time: ${quote(value, 40)}.`);
   return time;

@@ -31,7 +31,7 @@ export function vocabulary(uri: string, prefix = ''): Vocabulary {
       for (const name in first) {
         const value = first[name];
         if (value === undefined) continue;
-        element.attributes.push({ namespace: '', localName: checkName(name), prefix: '', value: String(value) });
+        element.addAttribute({ namespace: '', localName: checkName(name), prefix: '', value: String(value) });
       }
     }
     element.appendAll(rest as XmlContent[]);

@@ -19,6 +19,7 @@ interface Element extends Name {
   readonly declarations: ReadonlyMap<string, string> | undefined;
   readonly nodes: readonly (Element | string | Note)[];
   readonly standalone: boolean;
+  readonly written: string | undefined;
   namespacesInScope(): Map<string, string>;
 }
 
@@ -80,6 +81,12 @@ function byName(a: Attribute, b: Attribute): number {
   return compare(a.localName, b.localName);
 }
 
+function isSorted(attributes: readonly Attribute[]): boolean {
+  for (let i = 1; i < attributes.length; i++)
+    if (byName(attributes[i - 1] as Attribute, attributes[i] as Attribute) > 0) return false;
+  return true;
+}
+
 /** Canonical XML 1.0 copies `xml:` attributes down from the ancestors that it leaves out. */
 function withInherited(element: Element): Attribute[] {
   const all = [...element.attributes];
@@ -94,9 +101,14 @@ function withInherited(element: Element): Attribute[] {
 type Binding = [prefix: string, namespace: string, outer: string | undefined];
 
 const MAX_GROWTH = 8;
+const CHUNK_LENGTH = 32 * 1024;
 
 class Writer {
   out = '';
+  /** Where the omitted element would have stood. */
+  gap = 0;
+  private readonly chunks: Buffer[] = [];
+  private chunkedLength = 0;
   private readonly rendered = new Map<string, string>();
   private namespaceLength = 0;
 
@@ -104,6 +116,23 @@ class Writer {
     private readonly form: CanonicalForm,
     private readonly canonical: boolean,
   ) {}
+
+  private get length(): number {
+    return this.chunkedLength + this.out.length;
+  }
+
+  /** Joined strings stay a tree of their pieces, many times their size, until they are encoded. */
+  private flush(): void {
+    this.chunks.push(Buffer.from(this.out));
+    this.chunkedLength += this.out.length;
+    this.out = '';
+  }
+
+  get text(): string {
+    if (this.chunks.length === 0) return this.out;
+    this.flush();
+    return Buffer.concat(this.chunks).toString();
+  }
 
   private bind(bindings: Binding[] | undefined, prefix: string, namespace: string): Binding[] | undefined {
     const outer = this.rendered.get(prefix);
@@ -133,7 +162,7 @@ class Writer {
   /** Exclusive form repeats a declaration on every element that uses it, so a small message could become a huge one. */
   private checkGrowth(added: number): void {
     this.namespaceLength += added;
-    if (!this.canonical || this.namespaceLength <= 1024 * 1024 + MAX_GROWTH * (this.out.length - this.namespaceLength))
+    if (!this.canonical || this.namespaceLength <= 1024 * 1024 + MAX_GROWTH * (this.length - this.namespaceLength))
       return;
     throw new WsTrustError(
       'LIMIT_EXCEEDED',
@@ -153,13 +182,14 @@ class Writer {
       this.checkGrowth(tag.length - name.length);
     }
     let attributes = apex && canonical && this.form.inclusive === 'all' ? withInherited(element) : element.attributes;
-    if (canonical && attributes.length > 1) attributes = attributes.toSorted(byName);
+    if (canonical && attributes.length > 1 && !isSorted(attributes)) attributes = attributes.toSorted(byName);
     for (const { prefix, localName, value } of attributes) {
       tag += `${prefix ? ` ${prefix}:` : ' '}${localName}="${escapeText(value, IN_ATTRIBUTE, canonical)}"`;
     }
     this.out += `${tag}>`;
     this.content(element);
     this.out += `</${name}>`;
+    if (this.out.length > CHUNK_LENGTH) this.flush();
     if (!bindings) return;
     for (const [prefix, , outer] of bindings) this.rendered.set(prefix, outer ?? '');
   }
@@ -169,7 +199,8 @@ class Writer {
       if (typeof node === 'string') this.out += escapeText(node, IN_TEXT, this.canonical);
       else if ('nodes' in node) {
         if (node.standalone && !this.canonical && !this.rendered.get('')) this.out += writeXml(node);
-        else if (node !== this.form.omit) this.element(node, false);
+        else if (node === this.form.omit) this.gap = this.length;
+        else this.element(node, false);
       } else this.out += this.note(node);
     }
   }
@@ -184,16 +215,31 @@ class Writer {
 export function canonicalize(element: Element, form: CanonicalForm = {}): string {
   const writer = new Writer(form, true);
   writer.element(element, true);
-  return writer.out;
+  return writer.text;
+}
+
+/** The canonical form without one child, and the function that gives it with that child written back in. */
+export function canonicalizeAround(
+  element: Element,
+  omit: Element,
+): { canonical: string; whole(): string | undefined } {
+  const writer = new Writer({ omit }, true);
+  writer.element(element, true);
+  const { text, gap } = writer;
+  // Text with these in it is written afresh, as references.
+  const whole = () =>
+    text.search(LINE_BREAKS) < 0 ? text.slice(0, gap) + writeXml(omit) + text.slice(gap) : undefined;
+  return { canonical: text, whole };
 }
 
 const WHOLE: CanonicalForm = { inclusive: 'all', comments: true };
 
 /** Writes an element with all its declarations and comments. Nothing is indented, so signatures in it hold. */
 export function writeXml(element: Element, emptyDefault = false): string {
+  if (element.written !== undefined && !emptyDefault) return element.written;
   const writer = new Writer(emptyDefault ? { ...WHOLE, emptyDefault } : WHOLE, false);
   writer.element(element, true);
-  return writer.out;
+  return writer.text;
 }
 
 /** Writes an element's content alone, each child declaring the namespaces that its names use. */
@@ -204,5 +250,5 @@ export function writeContent(element: Element): string {
     else if ('nodes' in node) writer.element(node, true);
     else writer.out += writer.note(node);
   }
-  return writer.out;
+  return writer.text;
 }
