@@ -28,12 +28,29 @@ if (!Object.keys({ ...dependencies, ...devDependencies }).every(isInstalled)) {
   run(`npm ci ${flags}`, [], { shell: true });
 }
 
+/** Node takes over a millisecond for each module that it loads, which for the command was half of its start. */
+async function bundleCommand() {
+  const { build } = await import('esbuild');
+  rmSync('dist/cli', { recursive: true });
+  await build({
+    entryPoints: ['cli/main.ts', 'cli/workers-child.ts'],
+    outdir: 'dist/cli',
+    bundle: true,
+    splitting: true,
+    format: 'esm',
+    platform: 'node',
+    target: 'node20.19',
+    packages: 'external',
+  });
+  cpSync('src/sts/console/page', 'dist/cli/page', { recursive: true });
+}
+
 const sources = ['src', 'cli']
   .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
   .filter((file) => statSync(file).isFile())
   .sort();
 const hash = createHash('sha256');
-for (const file of [...sources, 'tsconfig.json']) hash.update(file).update(readFileSync(file));
+for (const file of [...sources, 'tsconfig.json', 'scripts/build.js']) hash.update(file).update(readFileSync(file));
 const digest = hash.digest('hex');
 
 if (!existsSync(command) || !existsSync(stamp) || readFileSync(stamp, 'utf8') !== digest) {
@@ -41,6 +58,7 @@ if (!existsSync(command) || !existsSync(stamp) || readFileSync(stamp, 'utf8') !=
   for (const stale of [stamp, 'dist']) rmSync(stale, { recursive: true, force: true });
   run(process.execPath, [compiler]);
   for (const asset of sources.filter((file) => !file.endsWith('.ts'))) cpSync(asset, join('dist', asset));
+  await bundleCommand();
   chmodSync(command, 0o755);
   writeFileSync(stamp, digest);
 }

@@ -69,6 +69,10 @@ async function listen(app: FastifyInstance, service: TokenService, listeners: Li
   service.httpsPort = listeners.at(-1)?.port;
 }
 
+function noSchemas(): never {
+  throw new TypeError('The STS compiles no JSON schema.');
+}
+
 /** Puts a token service on its ports. The server owns the service from here on. */
 export async function serve(service: TokenService): Promise<Sts> {
   const { given } = service.current;
@@ -81,6 +85,8 @@ export async function serve(service: TokenService): Promise<Sts> {
     // No line names a request's id, so a logger for each request would be wasted.
     childLoggerFactory: (logger) => logger,
     routerOptions,
+    // No route has a JSON schema, and loading the compilers for one takes a tenth of the start.
+    schemaController: { compilersFactory: { buildValidator: noSchemas, buildSerializer: noSchemas } },
   });
   const monitor = new Monitor(app, service);
   const listeners: Listener[] = [];
