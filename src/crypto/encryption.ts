@@ -88,6 +88,15 @@ export function cipherOf(encryptedData: XmlElement, accepted: AcceptedAlgorithms
   throw refusedAlgorithm('encryption', algorithm, names, accepted);
 }
 
+export function isOneBlock(encryptedData: XmlElement, cipher: Cipher): boolean {
+  if (cipher.authenticated) return false;
+  // Counts no further than it must: the value may be most of the message.
+  const text = encryptedData.child('CipherData', xenc.uri)?.child('CipherValue', xenc.uri)?.text ?? '';
+  let digits = 0;
+  for (const character of text) if (character > ' ' && ++digits > 4 * cipher.ivBytes) return false;
+  return cipherValueOf(encryptedData).length <= 2 * cipher.ivBytes;
+}
+
 function decryptBytes(bytes: Buffer, cipher: Cipher, key: Buffer): Buffer {
   const engine = createDecipheriv(cipher.name, key, bytes.subarray(0, cipher.ivBytes));
   if (cipher.authenticated) {

@@ -40,6 +40,8 @@ export interface Decryption extends KeyUse {
   readonly plaintext: readonly XmlElement[];
   readonly inSecurityHeader: boolean;
   readonly afterSignature: boolean;
+  /** One CBC block. Its IV sets its padding, so anyone can cut its plaintext down to a byte and sign a guess at that. */
+  readonly guessable: boolean;
 }
 
 /** What processing a Security header showed, to be compared with what the binding requires. */
@@ -83,24 +85,38 @@ export class Evidence {
     return false;
   }
 
-  /** True while something was decrypted that its sender has not shown to be its own. Errors must not differ then. */
-  get hasUnprovenPlaintext(): boolean {
+  /** The decryptions whose plaintext the sender has not shown to be its own. */
+  get unproven(): Decryption[] {
+    const { signatures } = this;
     const proves = (signature: VerifiedSignature, decryption: Decryption, element: XmlElement): boolean => {
       // Anyone can sign another's ciphertext. Only its key, or a signature over the plaintext, shows who wrote it.
       if (signature.token === decryption.token) return this.covers(signature, element);
-      return !decryption.afterSignature && signature.covered.has(element);
+      if (decryption.afterSignature || decryption.guessable) return false;
+      for (let at: XmlElement | undefined = element; at; at = at.parent) if (signature.covered.has(at)) return true;
+      return false;
     };
-    const selfProving = new Set([
-      ...this.signatures.map(({ element }) => element),
+    const tokens = new Set([
       ...this.tokens.flatMap((token) => (token.kind === 'issued' ? [token.element] : [])),
       ...this.decryptions.map(({ wrapper }) => wrapper),
     ]);
-    return this.decryptions.some(
+    const provesItself = ({ token, derivation, inSecurityHeader }: Decryption, element: XmlElement): boolean => {
+      if (signatures.some((each) => each.element === element)) return true;
+      // An issuer encrypts with a wrapped key as it is. Any other key is a sender's, and must be this one's.
+      const asIssuersDo = token.kind === 'encryptedKey' && !derivation;
+      return inSecurityHeader && tokens.has(element) && (asIssuersDo || token === signatures[0]?.token);
+    };
+    return this.decryptions.filter(
       (decryption) =>
         decryption.plaintext.length === 0 ||
         decryption.plaintext.some(
-          (element) => !selfProving.has(element) && !this.signatures.some((each) => proves(each, decryption, element)),
+          (element) =>
+            !provesItself(decryption, element) && !signatures.some((each) => proves(each, decryption, element)),
         ),
     );
+  }
+
+  /** Errors must not differ while this is true. */
+  get hasUnprovenPlaintext(): boolean {
+    return this.unproven.length > 0;
   }
 }

@@ -1,6 +1,6 @@
 import { KeyObject } from 'node:crypto';
 import { type AcceptedAlgorithms, ds, xenc } from '../crypto/algorithms.js';
-import { cipherOf, decryptData, onlyElement } from '../crypto/encryption.js';
+import { cipherOf, decryptData, isOneBlock, onlyElement } from '../crypto/encryption.js';
 import { checkDigest, isSignedBy, readSignature, type SignatureReference } from '../crypto/signature.js';
 import { quote, WsTrustError } from '../errors.js';
 import { isForUs, type SoapMessage } from '../soap/message.js';
@@ -140,7 +140,7 @@ export class HeaderReader {
     data: XmlElement,
     wrapper: XmlElement,
     algorithms: AcceptedAlgorithms,
-  ): Promise<{ nodes: XmlNode[]; use: KeyUse }> {
+  ): Promise<{ nodes: XmlNode[]; use: KeyUse & { guessable: boolean } }> {
     if (this.evidence.decryptions.length === MAX_ENCRYPTED_PARTS)
       throw limitExceeded(`The message has more than ${MAX_ENCRYPTED_PARTS} encrypted parts.`);
     const cipher = cipherOf(data, algorithms);
@@ -153,7 +153,7 @@ export class HeaderReader {
     // WCF gives an EncryptedHeader the id of the header inside it.
     if (wrapper.is('EncryptedHeader', wsse11.uri)) ids.delete(idOf(wrapper) ?? '');
     for (const node of nodes) if (node instanceof XmlElement) ids.addTree(node);
-    return { nodes, use };
+    return { nodes, use: { ...use, guessable: isOneBlock(data, cipher) } };
   }
 
   private async openItem(wrapper: XmlElement): Promise<XmlElement> {

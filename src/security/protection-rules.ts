@@ -1,10 +1,13 @@
 import { KeyObject } from 'node:crypto';
+import { ds, xenc } from '../crypto/algorithms.js';
 import { quote, WsTrustError } from '../errors.js';
-import type { SoapMessage } from '../soap/message.js';
+import { isForUs, type SoapMessage } from '../soap/message.js';
+import { wsse, wsse11 } from '../tokens/names.js';
 import type { XmlElement } from '../xml/element.js';
+import { wsu } from '../xml/ids.js';
 import type { Binding } from './binding.js';
 import type { Evidence, KeyUse, VerifiedSignature } from './evidence.js';
-import { partsToSign, selectParts } from './parts.js';
+import { isWithin, partsToSign, selectParts } from './parts.js';
 
 // The rules that hold for requests and replies alike.
 
@@ -53,12 +56,53 @@ export function checkOwnTokenSigned(evidence: Evidence, signature: VerifiedSigna
   checkSigned(evidence, signature, signature.token.element);
 }
 
+/** A signature finds its parts by id, wherever they are. One that was moved would verify, and be taken for absent. */
+export function checkPlaces(message: SoapMessage, evidence: Evidence, binding: Binding): void {
+  const { envelope, body } = message;
+  const { header } = evidence;
+  const isInPlace = (element: XmlElement, { covered }: VerifiedSignature): boolean => {
+    const { parent } = element;
+    if (!parent || parent === envelope || parent === header) return true;
+    if (parent.parent === envelope && parent !== body) return ![wsse.uri, wsu.uri].includes(element.namespace);
+    for (let at = parent as XmlElement | undefined; at; at = at.parent) if (covered.has(at)) return true;
+    if (element.is('KeyInfo', ds.uri) || element.is('SecurityTokenReference', wsse.uri)) return true;
+    return evidence.tokens.some((token) => token.element === element);
+  };
+  let named: Set<XmlElement> | undefined;
+  for (const signature of evidence.signatures) {
+    const opened = evidence.decryptions.filter(({ wrapper }) => signature.covered.has(wrapper));
+    for (const element of [...signature.covered, ...opened.flatMap(({ plaintext }) => plaintext)]) {
+      if (isInPlace(element, signature)) continue;
+      named ??= new Set([binding.signedParts, binding.encryptedParts].flatMap((parts) => selectParts(message, parts)));
+      if (!named.has(element))
+        throw violation(`${quote(element.localName)} is signed, but is not where the binding has a signed part.`);
+    }
+  }
+}
+
+/** Nothing signs the ReferenceList, and a part that was taken off it would stay encrypted and be taken for absent. */
+function checkAllOpened(message: SoapMessage, evidence: Evidence, primary: VerifiedSignature): void {
+  for (const part of primary.covered) {
+    if (!isWithin(part, message.envelope) || isWithin(part, evidence.header as XmlElement)) continue;
+    if (!isForUs(message, part)) continue;
+    for (const data of [part, ...part.descendants('EncryptedData', xenc.uri)]) {
+      if (!data.is('EncryptedData', xenc.uri) || evidence.decryptionOf(data)) continue;
+      // An encrypted token in the content brings its own key.
+      const hasKey =
+        data.parent?.is('EncryptedAssertion') || data.child('KeyInfo', ds.uri)?.child('EncryptedKey', xenc.uri);
+      if (!hasKey || data.parent?.is('EncryptedHeader', wsse11.uri))
+        throw violation('The message has an encrypted part that no ReferenceList names.');
+    }
+  }
+}
+
 function checkEncryption(message: SoapMessage, evidence: Evidence, binding: Binding, primary: VerifiedSignature): void {
   for (const part of selectParts(message, binding.encryptedParts)) {
     // CXF leaves an empty Body as it is.
     if (part !== message.body || part.nodes.length > 0) checkEncrypted(evidence, part);
   }
   const encryptFirst = binding.messageProtectionOrder === 'EncryptBeforeSign';
+  if (encryptFirst) checkAllOpened(message, evidence, primary);
   for (const decryption of evidence.decryptions) {
     if (decryption.inSecurityHeader) continue;
     if (decryption.afterSignature !== encryptFirst) {

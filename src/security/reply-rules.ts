@@ -5,7 +5,13 @@ import type { SoapMessage } from '../soap/message.js';
 import { decodeBase64 } from '../text.js';
 import type { Binding } from './binding.js';
 import type { Evidence } from './evidence.js';
-import { checkLayout, checkMessageProtection, checkTransportProtection, violation } from './protection-rules.js';
+import {
+  checkLayout,
+  checkMessageProtection,
+  checkPlaces,
+  checkTransportProtection,
+  violation,
+} from './protection-rules.js';
 
 function checkConfirmations(evidence: Evidence, binding: Binding, sent: readonly Buffer[]): void {
   const { confirmations } = evidence;
@@ -49,6 +55,7 @@ export function checkReply(
     recipientToken,
     supportingTokens: [],
   });
+  checkPlaces(message, evidence, binding);
   if (sent.some((own) => own.equals(value)))
     throw new WsTrustError('MESSAGE_REPLAYED', 'The reply is our own request, sent back.');
   if (evidence.signatures.length > 1) throw violation('The reply has more than one signature.');

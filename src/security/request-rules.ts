@@ -2,15 +2,17 @@ import { KeyObject } from 'node:crypto';
 import { WsTrustError } from '../errors.js';
 import type { SoapMessage } from '../soap/message.js';
 import { tokenTypeOf } from '../tokens/names.js';
+import type { XmlElement } from '../xml/element.js';
 import type { Binding, SupportingToken, TokenParameters } from './binding.js';
 import type { Evidence, ReceivedToken, VerifiedSignature } from './evidence.js';
-import { toHeaderOf } from './parts.js';
+import { selectParts, toHeaderOf } from './parts.js';
 import {
   checkDerivation,
   checkEncrypted,
   checkLayout,
   checkMessageProtection,
   checkOwnTokenSigned,
+  checkPlaces,
   checkSigned,
   checkTransportProtection,
   violation,
@@ -60,6 +62,8 @@ function checkPrimaryKey({ token }: VerifiedSignature, binding: Binding): Receiv
 
 class RequestCheck {
   private readonly spare: Set<VerifiedSignature>;
+  /** The tokens that the binding has encrypted without signing them. */
+  private readonly unsigned: (XmlElement | undefined)[] = [];
   readonly primary: VerifiedSignature | undefined;
   readonly credentials: ReceivedToken[];
 
@@ -107,6 +111,7 @@ class RequestCheck {
     }
     if (primary && signed) checkSigned(evidence, primary, token.element);
     if (primary && encrypted) checkEncrypted(evidence, token.element);
+    if (encrypted && !signed) this.unsigned.push(token.element);
     // A certificate is public, so one that signed nothing says nothing about the sender.
     if (endorsing || token.kind !== 'x509') this.credentials.push(token);
   }
@@ -134,6 +139,30 @@ class RequestCheck {
     if (this.evidence.confirmations.length > 0) throw violation('A request cannot carry a SignatureConfirmation.');
     return endorsers;
   }
+
+  /**
+   * A ciphertext cut from another's message would lend its password to the sender, or tell by being accepted that
+   * it opened. So one must be shown to be the sender's, unless the binding itself leaves no way to show it.
+   */
+  checkAuthorship(): void {
+    const { message, evidence, binding, primary } = this;
+    const asymmetric = binding.protection === 'asymmetric';
+    const signsCiphertext = asymmetric && binding.messageProtectionOrder === 'EncryptBeforeSign';
+    let asked: Set<XmlElement | undefined> | undefined;
+    for (const { token, plaintext, inSecurityHeader } of evidence.unproven) {
+      const ownKey = token === primary?.token;
+      if (ownKey && inSecurityHeader) continue;
+      const { encryptedParts, signedParts } = binding;
+      const parts = { ...encryptedParts, body: encryptedParts.body && !signedParts.body };
+      asked ??= new Set([...selectParts(message, parts), ...this.unsigned]);
+      const excused = (element: XmlElement): boolean =>
+        asked?.has(element) || (signsCiphertext && evidence.covers(primary as VerifiedSignature, element));
+      if ((ownKey || asymmetric) && plaintext.length > 0 && plaintext.every(excused)) continue;
+      throw violation(
+        "An encrypted part is not shown to be the sender's: it is not signed with its own key, nor as 16 or more bytes of plaintext.",
+      );
+    }
+  }
 }
 
 /** Compares what a request proved with what the binding requires. */
@@ -146,5 +175,8 @@ export function checkRequest(
   checkLayout(evidence, binding);
   const check = new RequestCheck(message, evidence, binding);
   for (const token of binding.supportingTokens) check.supporting(token);
-  return { primary: check.primary, credentials: check.credentials, endorsers: check.rest(allowedEndorsers) };
+  const endorsers = check.rest(allowedEndorsers);
+  checkPlaces(message, evidence, binding);
+  check.checkAuthorship();
+  return { primary: check.primary, credentials: check.credentials, endorsers };
 }

@@ -95,9 +95,10 @@ export function readAssertion(assertion: XmlElement, type: SamlType): ReadToken 
     .filter((each) => each.namespace === saml.uri && each.localName.endsWith('Statement'));
   const subjects = (
     type === 'saml20' ? [one('Subject')] : statements.map((each) => each.child('Subject', saml.uri))
-  ).filter((subject) => subject !== undefined);
-  const names = subjects.flatMap((subject) => subject.children(nameId, saml.uri));
+  ).filter((each) => each !== undefined);
+  const names = subjects.flatMap((each) => each.children(nameId, saml.uri));
   const [name] = names;
+  const subject = name?.text;
   const confirmation = readConfirmation(type, subjects);
   const conditions = one('Conditions');
   const unknown = conditions
@@ -112,7 +113,7 @@ export function readAssertion(assertion: XmlElement, type: SamlType): ReadToken 
     tokenType: type,
     id,
     issuer,
-    subject: name?.text,
+    subject,
     subjectFormat: name?.attribute('Format'),
     audienceRestrictions: (conditions?.children(audienceRestriction, saml.uri) ?? []).map((restriction) =>
       restriction.children('Audience', saml.uri).map((audience) => audience.text.trim()),
@@ -135,6 +136,6 @@ export function readAssertion(assertion: XmlElement, type: SamlType): ReadToken 
       (otherVersion ? `the SAML version ${quote(version, 20)}` : undefined) ??
       confirmation.unsupported ??
       (unknown && `the condition ${quote(unknown.localName)}`) ??
-      (names.some((each) => each.text !== name?.text) ? 'statements about different subjects' : undefined),
+      (names.some((each) => each.text !== subject) ? 'statements about different subjects' : undefined),
   };
 }
