@@ -1,10 +1,11 @@
 import fastify from 'fastify';
+import { inject } from 'vitest';
 import { ClientCredentials, IssuedSecurityTokenProvider, vocabulary } from '../../src/index.js';
 import { soapService } from '../../src/service/index.js';
-import { generatePki } from '../../src/sts/development-pki.js';
+import { ensurePki } from '../../src/sts/development-pki.js';
 import { createSts } from '../../src/sts/index.js';
 
-export const pki = await generatePki();
+export const { pki } = await ensurePki(inject('certs'));
 export const alice = { userName: 'alice', password: 'alice-password' };
 export const bob = { userName: 'bob', password: 'bob-password' };
 export const AUDIENCE = 'http://localhost/IService';
