@@ -58,11 +58,12 @@ class TreeBuilder {
   private maxAttributes = 0;
 
   constructor(context?: XmlElement) {
+    const scope = context?.namespacesInScope();
     const parser = new Scanner({
       xmlns: true,
       defaultXMLVersion: '1.0',
       forceXMLVersion: true,
-      ...(context && { fragment: true, resolvePrefix: (prefix: string) => context.lookupNamespace(prefix) }),
+      ...(scope && { fragment: true, resolvePrefix: (prefix: string) => scope.get(prefix) }),
     });
     parser.on('doctype', () => {
       throw doctypeRefused();
