@@ -1,4 +1,5 @@
 import { type KeyObject, sign } from 'node:crypto';
+import { nextTurn } from '../next-turn.js';
 
 // Handing signatures to the thread pool one by one makes the threads take turns with the main one, which then runs
 // every request on cold caches. So those that are asked for in one turn of the event loop go, and return, together.
@@ -34,12 +35,9 @@ function flush(): void {
   for (let start = 0; start < jobs.length; start += MAX_BATCH) run(jobs.slice(start, start + MAX_BATCH));
 }
 
-// Taken now, so that a test's fake timers cannot hold up an STS in the same process.
-const later = setImmediate;
-
 /** An RSA-SHA256 signature, made off the main thread. */
 export function signInBackground(data: Buffer, key: KeyObject): Promise<Buffer> {
   return new Promise((resolve, reject) => {
-    if (waiting.push({ data, key, resolve, reject }) === 1) later(flush);
+    if (waiting.push({ data, key, resolve, reject }) === 1) nextTurn().then(flush);
   });
 }

@@ -54,8 +54,19 @@ function notTaken(what: string): WsTrustError {
   return new WsTrustError('AUTHENTICATION_FAILED', `This endpoint does not take ${what}.`);
 }
 
+const SECRET_BYTES = 256;
+const padded = [Buffer.alloc(SECRET_BYTES), Buffer.alloc(SECRET_BYTES)] as const;
+
+/** Compares in a time that shows neither where two secrets differ nor how long either is. */
 export function sameSecret(a: string, b: string): boolean {
-  return sameBytes(hash('sha256', a, 'buffer'), hash('sha256', b, 'buffer'));
+  if (Math.max(a.length, b.length) * 2 > SECRET_BYTES)
+    return sameBytes(hash('sha256', a, 'buffer'), hash('sha256', b, 'buffer'));
+  const [first, second] = padded;
+  first.write(a, 'utf16le');
+  second.write(b, 'utf16le');
+  const same = sameBytes(first, second);
+  for (const each of padded) each.fill(0);
+  return same && a.length === b.length;
 }
 
 export async function markUsed(store: Store, key: string, lifetimeMs: number, what: string): Promise<void> {

@@ -1,13 +1,7 @@
 import { hash, type X509Certificate } from 'node:crypto';
 import { quote, WsTrustError } from '../errors.js';
 import { checkKeys, toArray } from '../settings.js';
-import {
-  type AuthenticationMethod,
-  addClaim,
-  type Claims,
-  emptyClaims,
-  type TokenContents,
-} from '../tokens/contents.js';
+import { type AuthenticationMethod, type Claims, emptyClaims, type TokenContents } from '../tokens/contents.js';
 import { CLAIM_TYPES } from '../tokens/names.js';
 import { callHook } from './faults.js';
 import type { Authorization, Caller, ClaimValues, Identity } from './types.js';
@@ -25,7 +19,7 @@ export const ANONYMOUS: Caller = Object.freeze({
 export function toClaims(values: ClaimValues | undefined): Record<string, string[]> {
   const claims = emptyClaims();
   // A directory gives null for an attribute that is not set.
-  for (const type in values) if (values[type] !== null) addClaim(claims, type, toArray(values[type]).map(String));
+  for (const type in values) if (values[type] !== null) claims[type] = toArray(values[type]).map(String);
   return claims;
 }
 

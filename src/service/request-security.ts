@@ -66,29 +66,34 @@ function credentialIn(evidence: Evidence, binding: Binding, call: Call): Credent
   });
 }
 
-function inDialectOf(evidence: Evidence, binding: Binding): Binding {
-  const presented = evidence.tokens.find((token) => token.kind === 'userName')?.presented;
-  return {
-    ...binding,
-    layout: 'Lax',
-    includeTimestamp: evidence.timestamp !== undefined,
-    supportingTokens: binding.supportingTokens.map((each) =>
-      each.token.kind === 'userName' && presented
-        ? { ...each, token: { kind: 'userName', passwordType: presented.passwordType } }
-        : each,
-    ),
-  };
+// The same few variants come up on every request, and making a binding costs more than checking one.
+const variants = new WeakMap<Binding, Map<string, Binding>>();
+
+function variantOf(base: Binding, key: string, make: () => Binding): Binding {
+  let known = variants.get(base);
+  if (!known) {
+    known = new Map();
+    variants.set(base, known);
+  }
+  if (!known.has(key)) known.set(key, make());
+  return known.get(key) as Binding;
 }
 
-// The same few pairs come up on every request, and closing a binding costs more than checking one.
-const closed = new WeakMap<Binding, Map<string, Binding>>();
+function inDialectOf(evidence: Evidence, binding: Binding): Binding {
+  const passwordType = evidence.tokens.find((token) => token.kind === 'userName')?.presented.passwordType;
+  const includeTimestamp = evidence.timestamp !== undefined;
+  return variantOf(binding, `dialect ${passwordType} ${includeTimestamp}`, () => ({
+    ...binding,
+    layout: 'Lax',
+    includeTimestamp,
+    supportingTokens: binding.supportingTokens.map((each) =>
+      each.token.kind === 'userName' && passwordType ? { ...each, token: { kind: 'userName', passwordType } } : each,
+    ),
+  }));
+}
 
 function closeWith(open: Binding, credential: Credential): Binding {
-  const known = closed.get(open) ?? new Map<string, Binding>();
-  const key = Object.values(credential).join();
-  const binding = known.get(key) ?? withCredential(open, credential);
-  closed.set(open, known.set(key, binding));
-  return binding;
+  return variantOf(open, Object.values(credential).join(), () => withCredential(open, credential));
 }
 
 /** The closed binding that this request has to meet. */
@@ -202,7 +207,15 @@ export async function verifyRequest(
     await checkReplay(proof, evidence, addressing.messageId, call);
     // WCF refuses a reply with no Security header when its request had one.
     const stamped = endpoint.anyDialect && evidence.header && !binding.includeTimestamp;
-    return { ...proof, binding: stamped ? { ...binding, includeTimestamp: true } : binding, evidence, caller };
+    const { primary, credentials } = proof;
+    return {
+      primary,
+      credentials,
+      endorsers: proof.endorsers,
+      binding: stamped ? { ...binding, includeTimestamp: true } : binding,
+      evidence,
+      caller,
+    };
   } catch (error) {
     const masked = reader.decrypting && (!read || evidence.hasUnprovenPlaintext);
     throw masked

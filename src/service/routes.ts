@@ -1,6 +1,7 @@
 import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { quote, WsTrustError } from '../errors.js';
 import { GET_METADATA_ACTIONS, writeMetadataSections } from '../metadata/mex.js';
+import { nextTurn } from '../next-turn.js';
 import { type AddressingHeaders, addressReply, readAddressing } from '../soap/addressing.js';
 import { writeFault } from '../soap/fault.js';
 import { contentTypeOf, headerValue, httpActionOf } from '../soap/http-binding.js';
@@ -51,7 +52,9 @@ export function addEndpoint(scope: FastifyInstance, route: EndpointRoute): void 
   ): Promise<FastifyReply> => {
     const { host, endpoint } = route.current();
     const body = (request.body as Buffer | undefined) ?? EMPTY;
-    const exchange = await dispatch(host, endpoint, new Connection(request.raw, host.hosting), { path, body, failure });
+    const connection = new Connection(request.raw, host.hosting);
+    await nextTurn();
+    const exchange = await dispatch(host, endpoint, connection, { path, body, failure });
     if (failure?.code === 'LIMIT_EXCEEDED') exchange.reply.status = 413;
     return (await route.observe(exchange, reply)) ? reply : send(reply, exchange.reply);
   };

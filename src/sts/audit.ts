@@ -2,6 +2,7 @@ import { type ErrorCode, messageOf, WsTrustError } from '../errors.js';
 import type { Exchange } from '../service/exchange.js';
 import { isCallersError } from '../service/faults.js';
 import { SoapFaultError } from '../soap/fault.js';
+import { formatTime } from '../xml/values.js';
 
 interface AuditedToken {
   readonly subject: string | undefined;
@@ -88,7 +89,7 @@ export function auditEntry(exchange: Exchange, status: number): AuditEntry {
   const failed = outcome !== 'success';
   return {
     // Not the exchange's own time, which the test controls can move.
-    time: new Date().toISOString(),
+    time: formatTime(Date.now()),
     level: LEVELS[outcome],
     clientAddress: bounded(exchange.clientAddress, 64) as string,
     endpoint: exchange.path,

@@ -38,9 +38,12 @@ export interface ReadToken extends TokenContents {
   readonly unsupported?: string | undefined;
 }
 
+// An object with no prototype at all would be a slow dictionary.
+const NOTHING: object = Object.freeze(Object.create(null));
+
 /** Claim types come from outside, so `__proto__` must be a name like any other. */
 export function emptyClaims(): Record<string, string[]> {
-  return Object.create(null) as Record<string, string[]>;
+  return Object.create(NOTHING) as Record<string, string[]>;
 }
 
 export function addClaim(claims: Record<string, string[]>, type: string, values: readonly string[]): void {

@@ -57,15 +57,17 @@ export function parseTime(text: string, what: string, code: ErrorCode): number {
   return time;
 }
 
-// One reply writes the same two or three instants many times over.
+// A busy server writes the same few seconds many times over.
 const recent = new Map<number, string>();
 
 export function formatTime(time: number): string {
-  let text = recent.get(time);
-  if (text === undefined) {
+  const whole = Math.trunc(time);
+  const second = Math.floor(whole / 1000);
+  let start = recent.get(second);
+  if (start === undefined) {
     if (recent.size > 15) recent.clear();
-    text = new Date(time).toISOString();
-    recent.set(time, text);
+    start = new Date(whole).toISOString().slice(0, -4);
+    recent.set(second, start);
   }
-  return text;
+  return `${start}${String(whole - second * 1000).padStart(3, '0')}Z`;
 }

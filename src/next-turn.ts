@@ -1,0 +1,18 @@
+// Taken now, so that a test's fake timers cannot hold up a server in the same process.
+const later = setImmediate;
+
+let pending: Promise<void> | undefined;
+
+/**
+ * Resolves once the event loop has read all that is ready. Everyone who waits for it then goes through the same
+ * steps together, while that code is in the processor's caches, which is far cheaper than taking turns.
+ */
+export function nextTurn(): Promise<void> {
+  pending ??= new Promise((resolve) => {
+    later(() => {
+      pending = undefined;
+      resolve();
+    });
+  });
+  return pending;
+}
