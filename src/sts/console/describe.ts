@@ -79,7 +79,7 @@ function replyOf({ reply, notes }: Entry): RecordedMessage {
   const wire = parsed(reply.body);
   return {
     headers: redactedHeaders(reply.headers),
-    bytes: Buffer.byteLength(reply.body),
+    bytes: reply.body.length,
     xml: wire && redactFully(wire).toString(),
     decryptedXml: undefined,
     envelope: wire && outlineReply(wire, /altered|unknownKey/.test(notes.injected ?? '')),

@@ -11,6 +11,8 @@ export const MAX_BYTES = 32 * 1024 * 1024;
 const MAX_TREE_BYTES = 128 * 1024;
 /** At worst, a parsed tree takes about this many times the size of its text. */
 const TREE_FACTOR = 40;
+/** Holds a usual exchange. Reusing these keeps a busy server from filling its old heap with dropped messages. */
+const SPACE_BYTES = 16 * 1024;
 
 /** An exchange as it happened, secrets included. It is redacted only when someone asks to see it. */
 export interface Entry {
@@ -21,8 +23,10 @@ export interface Entry {
   readonly caller: string | undefined;
   readonly notes: Exchange['notes'];
   readonly headers: SoapMessage['httpHeaders'] | undefined;
+  /** Both lie in `space`, which the next entry may reuse once this one is dropped: read them at once. */
   readonly requestBytes: Buffer;
-  readonly reply: HttpReply;
+  readonly reply: Omit<HttpReply, 'body'> & { readonly body: Buffer };
+  readonly space: Buffer;
   /** Kept only under message security, since that cannot be worked out again from the bytes. */
   readonly opened: { readonly envelope: XmlElement; readonly evidence: Evidence } | undefined;
   readonly refusal: Refusal | undefined;
@@ -34,6 +38,7 @@ export class History {
   readonly entries: Entry[] = [];
   private lastId = 0;
   private size = 0;
+  private spare: Buffer | undefined;
   private epoch = randomUUID();
 
   constructor(private readonly service: TokenService) {}
@@ -50,8 +55,12 @@ export class History {
       secured && request && requestBytes.length <= MAX_TREE_BYTES
         ? { envelope: request.envelope, evidence }
         : undefined;
+    const end = requestBytes.length + Buffer.byteLength(reply.body);
+    const space = (end <= SPACE_BYTES && this.spare) || Buffer.allocUnsafeSlow(Math.max(end, SPACE_BYTES));
+    this.spare = undefined;
+    space.write(reply.body, requestBytes.copy(space));
     // A note is a slice of the request's text, and keeps all of that alive.
-    const size = requestBytes.length * (opened ? TREE_FACTOR : 3) + reply.body.length * 2;
+    const size = space.length + requestBytes.length * (opened ? TREE_FACTOR : 2);
     this.entries.push({
       id: ++this.lastId,
       time: exchange.time,
@@ -60,15 +69,19 @@ export class History {
       caller: exchange.caller?.name,
       notes: exchange.notes,
       headers: request?.httpHeaders,
-      requestBytes,
-      reply,
+      requestBytes: space.subarray(0, requestBytes.length),
+      reply: { status: reply.status, headers: reply.headers, body: space.subarray(requestBytes.length, end) },
+      space,
       opened,
       refusal: exchange.fault && refusalOf(exchange, exchange.fault, this.service.current.authority.options),
       size,
     });
     this.size += size;
-    while (this.entries.length > MAX_ENTRIES || this.size > MAX_BYTES)
-      this.size -= (this.entries.shift() as Entry).size;
+    while (this.entries.length > MAX_ENTRIES || this.size > MAX_BYTES) {
+      const dropped = this.entries.shift() as Entry;
+      this.size -= dropped.size;
+      if (dropped.space.length === SPACE_BYTES) this.spare = dropped.space;
+    }
   }
 
   clear(): void {
