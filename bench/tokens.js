@@ -15,13 +15,14 @@ async function using(starting, work) {
 }
 
 async function costOf(server, { sts }) {
-  await load(server.address, { seconds: 5 });
+  await load(server.address, { seconds: 10 });
   const rounds = [];
   for (let round = 0; round < ROUNDS; round++) {
-    const unit = signatureCost(sts.privateKey);
+    const unitBefore = signatureCost(sts.privateKey);
     const before = await server.usage();
     const { tokens, perSecond, last } = await load(server.address, { seconds: 5 });
     const each = ((await server.usage()).cpu - before.cpu) / tokens;
+    const unit = (unitBefore + signatureCost(sts.privateKey)) / 2;
     rounds.push({ ratio: each / unit, each, unit, perSecond, last });
   }
   return rounds.toSorted((a, b) => a.ratio - b.ratio)[ROUNDS >> 1];

@@ -18,7 +18,7 @@ function run(program, args, options) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-const { dependencies, devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+const { dependencies, devDependencies, peerDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 const isInstalled = (name) => existsSync(join('node_modules', name, 'package.json'));
 
 if (!Object.keys({ ...dependencies, ...devDependencies }).every(isInstalled)) {
@@ -40,8 +40,10 @@ async function bundleCommand() {
     format: 'esm',
     platform: 'node',
     target: 'node20.19',
-    packages: 'external',
+    // zod alone is some ninety modules, most of them unused.
+    external: Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => name !== 'zod'),
   });
+  cpSync('node_modules/zod/LICENSE', 'dist/cli/zod.LICENSE');
   cpSync('src/sts/console/page', 'dist/cli/page', { recursive: true });
 }
 
