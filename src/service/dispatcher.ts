@@ -12,6 +12,7 @@ import type { XmlElement } from '../xml/element.js';
 import { charsetOf } from '../xml/encoding.js';
 import { formatName, type QualifiedName } from '../xml/names.js';
 import { parseXml } from '../xml/parser.js';
+import { admitLarge, LARGE_REQUEST_BYTES } from './admission.js';
 import type { Call, Directory } from './authenticator.js';
 import type { Connection, Hosting } from './connection.js';
 import type { Exchange, HttpReply } from './exchange.js';
@@ -163,17 +164,24 @@ class Dispatch {
     return { action: sessionAction(binding.trustVersion, 'RSTR', type), body };
   }
 
-  private async answer(): Promise<Answer> {
+  private verify(): Promise<VerifiedRequest> {
     const { endpoint, exchange, call } = this;
     const { hosting } = this.host;
     const request = this.parse();
-    const verified = await verifyRequest(request, this.addressing, endpoint, call, {
+    return verifyRequest(request, this.addressing, endpoint, call, {
       limits: hosting.options.limits,
       publicUrl: hosting.publicUrl,
       onEvidence(evidence) {
         exchange.evidence = evidence;
       },
     });
+  }
+
+  private async answer(): Promise<Answer> {
+    const { endpoint, exchange, call } = this;
+    const large = exchange.requestBytes.length > LARGE_REQUEST_BYTES;
+    const verified = await (large ? admitLarge(async () => this.verify()) : this.verify());
+    const request = exchange.request as SoapMessage;
     this.verified = verified;
     exchange.caller = verified.caller;
     const inspectors = endpoint.messageInspectors;
