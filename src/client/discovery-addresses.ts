@@ -61,7 +61,7 @@ export class AllowList {
   /** An entry allows itself and all below it; a MEX or WSDL address also allows what stands beside it. */
   hasIssuer(url: URL): boolean {
     // A server may decode these into a way out of the allowed path.
-    if (/%2f|%5c|\.\.;/i.test(url.pathname)) return this.issuers.some((each) => isSameAddress(each, url));
+    if (/%2f|%5c|(\.|%2e){2}(;|%3b)/i.test(url.pathname)) return this.issuers.some((each) => isSameAddress(each, url));
     return this.issuers.some(
       (each) => each.origin === url.origin && `${pathOf(url)}/`.startsWith(`${pathOf(each).replace(/\/mex$/, '')}/`),
     );

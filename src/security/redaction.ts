@@ -11,11 +11,11 @@ function isSecret(element: XmlElement): boolean {
   if (SECRET_ELEMENTS.test(element.localName)) return true;
   // Whoever has a bearer token can use it. Without its signature, or its ciphertext, it is only a description.
   if (element.is('SignatureValue')) return element.parent?.parent?.is('Assertion') ?? false;
-  if (element.is('CipherValue'))
-    return (
-      element.parent?.parent?.is('EncryptedData') === true &&
-      !!element.parent.parent.child('KeyInfo')?.child('EncryptedKey')
-    );
+  if (element.is('CipherValue')) {
+    const data = element.parent?.parent;
+    if (!data?.is('EncryptedData')) return false;
+    return !!(data.child('KeyInfo')?.child('EncryptedKey') || data.parent?.is('EncryptedAssertion'));
+  }
   return element.is('BinarySecurityToken') && !element.attribute('ValueType')?.includes('x509-token-profile');
 }
 

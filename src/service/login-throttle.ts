@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { WsTrustError } from '../errors.js';
+import { SoapFaultError } from '../soap/fault.js';
 
 interface Rate {
   readonly burst: number;
@@ -90,7 +91,11 @@ export class LoginThrottle {
         await bucket?.enter();
         if (bucket) entered.push(bucket);
       }
-      const result = await login();
+      const result = await login().catch((error: unknown) => {
+        // These can answer a wrong password where the right one would pass, so they tell a guesser as much.
+        failed = error instanceof SoapFaultError || (error instanceof WsTrustError && error.code === 'THROTTLED');
+        throw error;
+      });
       failed = result === undefined;
       if (!failed) this.bucket(key, PER_USER).hasSucceeded = true;
       return result;

@@ -60,6 +60,13 @@ export function subjectIn(token: AuthenticToken, { authority }: TrustCall): Call
   return { ...tokenCaller(token), claims };
 }
 
+/** The caller as the subject of a new token, which takes nothing that was added to its login token. */
+export function callerAsSubject(trustCall: TrustCall): Caller {
+  const { caller } = trustCall.verified;
+  const credential = ownCredentialIn(trustCall);
+  return credential ? { ...caller, claims: subjectIn(credential, trustCall).claims } : caller;
+}
+
 export function actedForBy(subject: Caller, { name = '' }: Caller): Caller {
   if (subject.actors.length >= MAX_ACTORS) throw refused(`A token can name at most ${MAX_ACTORS} actors.`);
   return { ...subject, actors: [name, ...subject.actors] };
@@ -96,7 +103,7 @@ export async function subjectOf(trustCall: TrustCall, party: Party): Promise<Cal
   const element = rst.actAs ?? rst.onBehalfOf;
   if (!element) {
     checkActingCaller(trustCall, party, rst.appliesTo ?? '');
-    return verified.caller;
+    return callerAsSubject(trustCall);
   }
   if (rst.actAs && rst.onBehalfOf)
     throw new WsTrustError('REQUEST_INVALID', 'A request cannot have both ActAs and OnBehalfOf.');

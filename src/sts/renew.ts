@@ -5,7 +5,7 @@ import { emptyClaims } from '../tokens/contents.js';
 import type { Rstr } from '../trust/response.js';
 import { formatTime } from '../xml/values.js';
 import { claimsFor, valuesOf } from './claims.js';
-import { checkDelegate } from './delegation.js';
+import { callerAsSubject, checkActingCaller, checkDelegate } from './delegation.js';
 import { expiryOf, mint, requestedTokenType } from './mint.js';
 import { presentedToken, targetOf } from './presented-tokens.js';
 import { marksOf, newTokenId } from './token-ids.js';
@@ -46,8 +46,9 @@ export async function renew(call: TrustCall): Promise<Rstr> {
   const party = authority.parties.get(appliesTo);
   const { caller } = verified;
   const own = token.subject === caller.name && token.actors.length === caller.actors.length;
-  if (!own) checkDelegate(caller, [...party.actAs, ...party.onBehalfOf], 'actAs or onBehalfOf', appliesTo);
-  const current = await claimsFor(call, own ? caller : tokenCaller(token), party, appliesTo);
+  if (own) checkActingCaller(call, party, appliesTo);
+  else checkDelegate(caller, [...party.actAs, ...party.onBehalfOf], 'actAs or onBehalfOf', appliesTo);
+  const current = await claimsFor(call, own ? callerAsSubject(call) : tokenCaller(token), party, appliesTo);
   const claims: Record<string, readonly string[]> = emptyClaims();
   for (const type in token.claims) {
     const values = valuesOf(type, current, token.subject);

@@ -1,4 +1,5 @@
 import type { KeyPair } from '../crypto/keys.js';
+import { WsTrustError } from '../errors.js';
 import type { Invocation } from '../service/dispatcher.js';
 import type { TokenContents } from '../tokens/contents.js';
 import type { AuthenticToken } from '../tokens/token-signature.js';
@@ -19,7 +20,14 @@ export interface TrustCall extends Invocation {
 
 /** The caller's credential, if it is a token from this very STS. */
 export function ownCredentialIn({ verified, authority }: TrustCall): AuthenticToken | undefined {
-  const shown = verified.credentials.find((token) => token.kind === 'issued')?.token;
+  const { caller, credentials } = verified;
+  // A session keeps the caller but not the token, whose holder, expiry and cancellation bound what is issued.
+  if (caller.issuer === authority.issuer && credentials.some(({ kind }) => kind === 'secureConversation')) {
+    throw new WsTrustError('ACCESS_DENIED', 'The session was opened with a token from this STS.', {
+      hint: 'Send that token with each request, to an endpoint without establishSecurityContext.',
+    });
+  }
+  const shown = credentials.find((token) => token.kind === 'issued')?.token;
   return shown && authority.issued(shown) ? shown : undefined;
 }
 

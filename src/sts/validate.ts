@@ -3,7 +3,14 @@ import { checkAudience, checkLifetime } from '../tokens/conditions.js';
 import type { AuthenticToken } from '../tokens/token-signature.js';
 import type { Rstr } from '../trust/response.js';
 import { TRUST } from '../trust/versions.js';
-import { actedForBy, checkActingCaller, checkDelegate, checkPassedOn, subjectIn } from './delegation.js';
+import {
+  actedForBy,
+  callerAsSubject,
+  checkActingCaller,
+  checkDelegate,
+  checkPassedOn,
+  subjectIn,
+} from './delegation.js';
 import { grantToken } from './issue.js';
 import { presentedToken, targetOf } from './presented-tokens.js';
 import { proofFor } from './proof.js';
@@ -18,14 +25,14 @@ async function exchange(call: TrustCall, token: AuthenticToken): Promise<Rstr> {
   const party = authority.parties.get(appliesTo);
   const shown = verified.credentials.some((each) => each.kind === 'issued' && each.token === token);
   const holds = shown || (authority.issued(token) && marksOf(token.id)?.holder === holderIn(call));
+  const delegated = token.actors.length > 0 || verified.caller.actors.length > 0;
   // A delegate's own token stays with the relying party that it was allowed for.
-  if (!holds || (!shown && token.actors.length > 0 && appliesTo !== audience))
+  if (!holds || (!shown && delegated && appliesTo !== audience))
     checkDelegate(verified.caller, party.onBehalfOf, 'onBehalfOf', appliesTo);
   else if (shown) checkActingCaller(call, party, appliesTo);
   const carried = holds ? subjectIn(token, call) : actedForBy(subjectIn(token, call), verified.caller);
   // What one relying party was told about the caller is not for another, which gets what Issue would give it.
-  const own = holds && token.actors.length === 0 && verified.caller.actors.length === 0;
-  const subject = own && appliesTo !== audience ? verified.caller : carried;
+  const subject = holds && !delegated && appliesTo !== audience ? callerAsSubject(call) : carried;
   return grantToken(call, {
     appliesTo,
     party,
