@@ -182,6 +182,6 @@ export function checkDigest(signature: Signature, reference: SignatureReference,
   throw new WsTrustError(
     'SIGNATURE_INVALID',
     `${target.localName} (reference ${quote(`#${reference.id}`)}) was changed after it was signed.`,
-    { hint: 'Signed XML must not be reformatted or edited. "wstrust inspect" shows the bytes that were digested.' },
+    { hint: 'Signed XML must not be reformatted or edited. "wstrust inspect --canonical" shows what was digested.' },
   );
 }
