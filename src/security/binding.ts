@@ -100,18 +100,21 @@ export interface Binding {
   readonly protectTokens: boolean;
   /** A signed assertion is signed through a reference to it. Receivers take both forms. */
   readonly useStrTransform?: boolean | undefined;
-  /** Symmetric protection: the source of the key. */
+  /** @internal Symmetric protection: the source of the key. */
   readonly protectionToken?: X509Parameters | IssuedTokenParameters | SecureConversationParameters | undefined;
-  /** Asymmetric protection: the client's key and the service's. */
+  /** @internal Asymmetric protection: the client's key. */
   readonly initiatorToken?: X509Parameters | IssuedTokenParameters | undefined;
+  /** @internal Asymmetric protection: the service's key. */
   readonly recipientToken?: X509Parameters | undefined;
+  /** @internal */
   readonly supportingTokens: readonly SupportingToken[];
   /** A credential that HTTP or TLS carries. */
   readonly transportCredential?: 'basic' | 'certificate' | 'windows' | undefined;
-  /** Both are empty under transport protection. */
+  /** @internal Both are empty under transport protection. */
   readonly signedParts: MessageParts;
+  /** @internal */
   readonly encryptedParts: MessageParts;
-  /** No credential was named: a client uses the one it has, and a service takes any that it can validate. */
+  /** @internal No credential was named: a client uses the one it has, and a service takes any that it can validate. */
   readonly anyCredential: boolean;
 }
 

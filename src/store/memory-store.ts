@@ -7,6 +7,7 @@ import type { Store, StoreSection } from './store.js';
 export interface LocalStoreOptions {
   /** How many live entries each section holds. The default, 900,000, is WCF's. */
   maxEntries?: number;
+  /** @internal The clock, for tests. */
   now?: () => number;
 }
 
