@@ -1,4 +1,5 @@
 import { CommanderError } from 'commander';
+import type { ErrorCode } from '../src/index.js';
 import { note, oneLine } from './terminal.js';
 
 /** A refusal or failure that the command itself found. */
@@ -6,6 +7,7 @@ export class Failure extends Error {
   constructor(
     message: string,
     readonly hint?: string | undefined,
+    readonly code?: ErrorCode | undefined,
   ) {
     super(message);
   }

@@ -14,7 +14,8 @@ const FILE_PROBLEMS: Readonly<Record<string, string>> = {
 export function fileFailure(verb: string, path: string, cause: unknown, hint?: string): Failure {
   const { code = 'it failed' } = cause as NodeJS.ErrnoException;
   const shown = path.length > 200 ? `${path.slice(0, 40)}…` : path;
-  return new Failure(`Cannot ${verb} ${JSON.stringify(shown)}: ${FILE_PROBLEMS[code] ?? code}.`, hint);
+  const message = `Cannot ${verb} ${JSON.stringify(shown)}: ${FILE_PROBLEMS[code] ?? code}.`;
+  return new Failure(message, hint, verb === 'write' ? 'FILE_UNWRITABLE' : 'FILE_UNREADABLE');
 }
 
 /** A file, or standard input for `-`. */
@@ -51,7 +52,11 @@ export async function readText(path: string, what: string): Promise<string> {
   } catch {
     // Reported below.
   }
-  throw new Failure(`Cannot read ${what}: it is not valid ${encoding.toUpperCase()} text.`, 'Save it as UTF-8.');
+  throw new Failure(
+    `Cannot read ${what}: it is not valid ${encoding.toUpperCase()} text.`,
+    'Save it as UTF-8.',
+    'FILE_UNREADABLE',
+  );
 }
 
 /** The library reads a path itself, so that it can find the key beside a certificate. */
