@@ -15,6 +15,7 @@ export {
   type ProviderFromMetadataOptions,
   providerFromMetadata,
 } from './client/discovery.js';
+export type { HttpRequest, HttpResponse } from './client/http.js';
 export { IssuedSecurityTokenProvider } from './client/issued-token-provider.js';
 export { type FederationMetadataOptions, federationMetadata } from './client/metadata-trust.js';
 export type { IssuedSecurityTokenProviderOptions } from './client/provider-options.js';
@@ -29,7 +30,7 @@ export { UserNameSecurityTokenProvider, X509SecurityTokenProvider } from './clie
 export type { TokenRequestParameters } from './client/token-request.js';
 export type { TokenValidation } from './client/trust-channel.js';
 export type { CertificateValidation } from './crypto/certificate-validation.js';
-export type { CertificateSource, KeyPairSource } from './crypto/keys.js';
+export type { CertificateSource, KeyPair, KeyPairSource } from './crypto/keys.js';
 export type { SecurityAlgorithmSuite } from './crypto/suites.js';
 export { type ErrorCode, WsTrustError } from './errors.js';
 export { inspectMessage } from './inspect/inspect-message.js';
@@ -50,6 +51,7 @@ export {
 } from './security/presets.js';
 export { type SoapFault, SoapFaultError } from './soap/fault.js';
 export type { SoapMessage } from './soap/message.js';
+export type { Claims } from './tokens/contents.js';
 export type { TrustedIssuer } from './tokens/issuers.js';
 export type { KeyType, TokenType } from './tokens/names.js';
 export type {
@@ -61,7 +63,8 @@ export type {
   X509Token,
 } from './tokens/security-token.js';
 export { type VerifiedToken, type VerifyTokenOptions, verifyToken } from './tokens/verify-token.js';
-export { deserializeToken, serializeToken } from './trust/saved-token.js';
-export type { XmlElement } from './xml/element.js';
+export { deserializeToken, serializeToken, type TokenFormat } from './trust/saved-token.js';
+export type { XmlContent, XmlElement } from './xml/element.js';
+export type { QualifiedName } from './xml/names.js';
 export { parseXml } from './xml/parser.js';
-export { vocabulary } from './xml/vocabulary.js';
+export { type Vocabulary, vocabulary } from './xml/vocabulary.js';

@@ -6,6 +6,7 @@ export { soapService } from './plugin.js';
 export type {
   Authorization,
   Caller,
+  ClaimValues,
   DispatchMessageInspector,
   DispatchRuntime,
   ErrorHandler,
