@@ -15,7 +15,6 @@ export interface CallFlags extends IssuerFlags, ParameterFlags {
   oneWay?: boolean;
   envelope?: boolean;
   dryRun?: boolean;
-  showPassword?: boolean;
   wsdl?: string;
   binding?: BindingName;
   securityMode?: WcfBindingOptions['securityMode'];
@@ -56,7 +55,6 @@ export function addCallFlags(command: Command): Command {
     .option('--one-way', 'expect an empty reply')
     .option('--envelope', "print the reply's whole envelope, not only the element in its Body")
     .option('--dry-run', 'print the secured envelope, and send nothing to the service')
-    .option('--show-password', 'with --dry-run, leave a text password in the envelope')
     .optionsGroup('Service:')
     .option('--wsdl <url|file>', "take the binding, and the issuer's terms, from the service's policy")
     .addOption(choice('--binding <name>', 'transport unless given', BINDING_NAMES))

@@ -4,7 +4,7 @@ import { createClient } from './call-client.js';
 import { addCallFlags, type CallFlags } from './call-flags.js';
 import { deadlineOf, limitsOf, tracing } from './connection.js';
 import { UsageError } from './failure.js';
-import { type Library, loadLibrary, refuseFlags, withExamples } from './flags.js';
+import { type Library, loadLibrary, withExamples } from './flags.js';
 import { readBytes } from './input.js';
 import { closing } from './issuer.js';
 import { note, printExactly } from './terminal.js';
@@ -33,15 +33,12 @@ class DryRun implements EndpointBehavior {
   };
 }
 
-function printDryRun(library: Library, text: string, { showPassword, action }: CallFlags): void {
+function printDryRun(library: Library, text: string, { action }: CallFlags): void {
   const envelope = library.parseXml(text, { maxBytes: 256 * 1024 * 1024 });
-  const passwords = envelope
-    .descendants('UsernameToken')
-    .flatMap((token) => token.children('Password'))
-    .filter((password) => !showPassword && !password.attribute('Type')?.endsWith('#PasswordDigest'));
-  for (const password of passwords) password.text = '[redacted]';
-  printExactly(passwords.length > 0 ? envelope.toString() : text);
-  if (passwords.length > 0) note('note: The password is redacted, so this cannot be sent. --show-password keeps it.');
+  printExactly(text);
+  if (envelope.descendants('Password').some((each) => each.attribute('Type')?.endsWith('#PasswordText'))) {
+    note('note: The envelope holds the password in the clear. For output that is safe to share, use --trace.');
+  }
   const sent = envelope.child('Header')?.child('Action')?.text;
   if (sent !== action && sent?.endsWith('/RST/SCT')) {
     note(
@@ -57,7 +54,6 @@ async function call(address: string | undefined, given: CallFlags): Promise<void
     derivedKeys: given.derivedKeys ? undefined : false,
     timestamp: given.timestamp ? undefined : false,
   };
-  if (!flags.dryRun) refuseFlags(flags, ['showPassword'], 'goes with --dry-run');
   const library = await loadLibrary();
   const body = library.parseXml(await readBytes(flags.body, 'the body'), limitsOf(flags));
   const dryRun = flags.dryRun ? new DryRun() : undefined;

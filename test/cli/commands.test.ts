@@ -299,14 +299,13 @@ describe('call', () => {
     );
   });
 
-  test('--dry-run sends nothing, even for a session, and hides the password unless asked', async () => {
+  test('--dry-run sends nothing, even for a session, and prints what would be sent', async () => {
     let requests = 0;
     const server = createServer((_, response) => response.end(String(++requests)));
     await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
     const dry = (...flags) => output([...call, `http://127.0.0.1:${server.address().port}/ --dry-run`, ...flags]);
     try {
-      expect(parseXml(await dry('--username alice')).descendants('Password')[0].text).toBe('[redacted]');
-      expect(await dry('--username alice --show-password')).toContain('>alice-password<');
+      expect(parseXml(await dry('--username alice')).descendants('Password')[0].text).toBe('alice-password');
       expect(await dry('--header x:1 --addressing none --no-timestamp')).not.toContain('Header');
       expect(await dry('--username alice --secure-conversation')).toContain('/RST/SCT');
       expect(await dry(asAlice)).toMatch(/Assertion.*héllo/s);

@@ -1,37 +1,16 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { asymmetricBinding, soapHeaders, symmetricBinding, transportBinding, vocabulary } from '../../src/index.js';
+import { asymmetricBinding, soapHeaders, transportBinding, vocabulary } from '../../src/index.js';
 import { NO_PARTS } from '../../src/security/binding.js';
 import { writeTimestamp } from '../../src/security/timestamp.js';
 import { ADDRESSING } from '../../src/soap/versions.js';
 import { wsse, wsse11 } from '../../src/tokens/names.js';
-import { writeUserNameToken } from '../../src/tokens/username-token.js';
-import { parseXml } from '../../src/xml/parser.js';
-import { alice, bob, echo, pki } from '../support/hosts.js';
-import { edited, moveTo, securedBy, serviceBehind, tokenOf } from './harness.js';
+import { echo, pki } from '../support/hosts.js';
+import { edited, moveTo, securedBy, serviceBehind } from './harness.js';
+import { asymmetric, certificate, outcomeOf, symmetric, userName, withRole } from './one-rule.js';
 
 afterEach(() => vi.useRealTimers());
 
 const { a } = ADDRESSING['1.0'];
-const userName = { userName: alice };
-const certificate = { clientCertificate: pki.client };
-const visible = { messageProtectionOrder: 'SignBeforeEncrypt' };
-const symmetric = (options = {}) => symmetricBinding({ clientCredentialType: 'userName', ...visible, ...options });
-const asymmetric = (options = {}) => asymmetricBinding({ clientCredentialType: 'certificate', ...visible, ...options });
-const withRole = (binding, role) => ({ ...binding, supportingTokens: [{ ...binding.supportingTokens[0], ...role }] });
-
-/** The honest request must pass, so that the refusal is owed to the one thing that differs. */
-async function outcomeOf(
-  binding,
-  credentials,
-  { sender = binding, senderCredentials = credentials, change, ...request },
-) {
-  const { post } = await serviceBehind(binding);
-  expect((await post((await securedBy(binding, credentials, request)).envelope)).outcome).toBe('accepted');
-  const { envelope } = await securedBy(sender, senderCredentials, request);
-  const { outcome, call } = await post(change ? edited(envelope, change) : envelope);
-  expect(call).toBeUndefined();
-  return outcome;
-}
 
 describe('what must be signed', () => {
   test('the Body', async () => {
@@ -237,103 +216,6 @@ describe('time and replay', () => {
     expect(await outcome('https://service.example/echo')).toBe('accepted');
     expect(await outcome('https://service.example/other')).toContain('ADDRESSING_INVALID');
     expect(await outcome('https://other.example/echo')).toContain('ADDRESSING_INVALID');
-  });
-});
-
-describe('tokens and proof', () => {
-  const dropSignature = (index) => (find) => find('Security').children('Signature').at(index).remove();
-
-  test.each(['symmetric', 'public'])('a %s-key token comes with proof, over TLS too', async (keyType) => {
-    const credentials = { issuedToken: await tokenOf(keyType) };
-    for (const binding of [
-      transportBinding(),
-      symmetricBinding(visible),
-      transportBinding({ issuedToken: { keyType } }),
-    ]) {
-      expect(await outcomeOf(binding, credentials, { change: dropSignature(-1) })).toContain('PROOF_MISSING');
-    }
-  });
-
-  test('the proof is made with the key in the token', async () => {
-    const issuedToken = await tokenOf('public');
-    const senderCredentials = { issuedToken: { ...issuedToken, proofKey: pki.client.privateKey } };
-    expect(await outcomeOf(transportBinding(), { issuedToken }, { senderCredentials })).toContain('SIGNATURE_INVALID');
-  });
-
-  test('a certificate comes with proof', async () => {
-    expect(await outcomeOf(transportBinding(), certificate, { change: dropSignature(0) })).toContain('PROOF_MISSING');
-  });
-
-  test('over TLS, a certificate signs To', async () => {
-    const sender = transportBinding({ addressingVersion: 'none' });
-    const change = (find) =>
-      find('Header').append(a('Action', 'urn:wstrust:echo/Echo'), a('To', 'http://localhost/echo'));
-    expect(await outcomeOf(transportBinding(), certificate, { sender, change })).toContain('"To" must be signed');
-  });
-
-  test("an endorsing signature covers this message's signature", async () => {
-    const binding = symmetric({ clientCredentialType: 'certificate' });
-    const other = parseXml((await securedBy(transportBinding(), certificate)).envelope);
-    const sender = symmetric({ clientCredentialType: 'none' });
-    const change = (find) => {
-      const wrapper = echo('Old', other.descendants('Timestamp'), other.descendants('To'));
-      find('Header').append(wrapper);
-      find('Security').append(other.descendants('BinarySecurityToken'), other.descendants('Signature'));
-    };
-    expect(await outcomeOf(binding, certificate, { sender, senderCredentials: {}, change })).toContain(
-      '"Signature" must be signed',
-    );
-  });
-
-  test('the key type and token type', async () => {
-    const binding = transportBinding({ issuedToken: { keyType: 'symmetric', tokenType: 'saml20' } });
-    const credentials = { issuedToken: await tokenOf('symmetric') };
-    const sending = async (...token) => ({
-      sender: transportBinding(),
-      senderCredentials: { issuedToken: await tokenOf(...token) },
-    });
-    expect(await outcomeOf(binding, credentials, await sending('bearer'))).toContain('key type is bearer');
-    expect(await outcomeOf(binding, credentials, await sending('symmetric', { tokenType: 'saml11' }))).toContain(
-      'type is saml11',
-    );
-  });
-
-  test.each([
-    [{ audienceRestrictions: [['urn:other']] }, 'AUDIENCE_MISMATCH'],
-    [{ notOnOrAfter: Date.now() - 301_000 }, 'TOKEN_EXPIRED'],
-    [{ notBefore: Date.now() + 3000_000 }, 'TOKEN_NOT_YET_VALID'],
-  ])('a token with %o', async (changes, code) => {
-    const senderCredentials = { issuedToken: await tokenOf('bearer', changes) };
-    expect(
-      await outcomeOf(symmetricBinding(), { issuedToken: await tokenOf('bearer') }, { senderCredentials }),
-    ).toContain(code);
-  });
-
-  test('the credential that the binding names', async () => {
-    const outcome = await outcomeOf(symmetric(), userName, {
-      sender: symmetric({ clientCredentialType: 'none' }),
-      senderCredentials: {},
-    });
-    expect(outcome).toContain('CREDENTIALS_MISSING');
-  });
-
-  test('the password type', async () => {
-    expect(await outcomeOf(symmetric(), userName, { sender: symmetric({ passwordType: 'digest' }) })).toContain(
-      'sent as digest',
-    );
-  });
-
-  test('no token or signature that was not asked for', async () => {
-    const change = (find) => find('Security').append(writeUserNameToken(bob, 'text', 0));
-    expect(await outcomeOf(symmetric(), userName, { change })).toContain(
-      'carries a user name that the binding does not ask for',
-    );
-    const sender = symmetric({ supportingTokens: [{ type: 'certificate' }] });
-    const outcome = await outcomeOf(symmetric(), userName, {
-      sender,
-      senderCredentials: { ...userName, ...certificate },
-    });
-    expect(outcome).toContain('signed by a certificate, which the binding does not ask for');
   });
 });
 
