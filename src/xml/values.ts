@@ -43,18 +43,21 @@ export function isTrue(text: string | undefined): boolean {
   return value === '1' || value === 'true';
 }
 
-const DATE_TIME = /^(\d{4})-(\d\d)-(\d\d)T\d\d:\d\d:\d\d(?:\.\d{1,12})?(Z|[+-]\d\d:\d\d)?$/;
+const DATE_TIME =
+  /^(\d{4})-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])T([01]\d|2[0-3]|24(?=:00:00)):([0-5]\d):([0-5]\d)(?:\.(\d{1,3})\d{0,9})?(?:Z|([+-])(0\d|1[0-4]):([0-5]\d))?$/;
 
 /** Reads an xs:dateTime as milliseconds. One with no zone is UTC, as SAML and WS-Security say. */
 export function parseTime(text: string, what: string, code: ErrorCode): number {
   const value = text.trim();
-  const match = DATE_TIME.exec(value);
-  // Date.parse would roll 30 February over into March.
-  const day = Number(match?.[3]);
-  const real = match && (day <= 28 || day <= new Date(Date.UTC(Number(match[1]), Number(match[2]), 0)).getUTCDate());
-  const time = real ? Date.parse(match[4] ? value : `${value}Z`) : Number.NaN;
-  if (Number.isNaN(time)) throw new WsTrustError(code, `${what} is not a date and time: ${quote(value, 40)}.`);
-  return time;
+  // Not Date.parse, which rolls 30 February over into March, and which adal-node replaces with a looser one.
+  const [, year, month, day, hour, minute, second, fraction = '', sign, zoneHour = 0, zoneMinute = 0] =
+    DATE_TIME.exec(value) ?? [];
+  const date = new Date(0);
+  date.setUTCFullYear(Number(year), Number(month) - 1, Number(day));
+  if (date.getUTCDate() !== Number(day))
+    throw new WsTrustError(code, `${what} is not a date and time: ${quote(value, 40)}.`);
+  const zone = (sign === '-' ? -1 : 1) * (Number(zoneHour) * 60 + Number(zoneMinute));
+  return date.setUTCHours(Number(hour), Number(minute) - zone, Number(second), Number(fraction.padEnd(3, '0')));
 }
 
 // A busy server writes the same few seconds many times over.

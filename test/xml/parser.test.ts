@@ -141,7 +141,10 @@ test('times are UTC unless they say otherwise, and must exist', () => {
   for (const text of ['2030-01-01T00:00:00', ' 2030-01-01T00:00:00.0000000Z ', '2030-01-01T02:00:00+02:00']) {
     expect(time(text)).toBe(Date.UTC(2030, 0, 1));
   }
-  for (const text of ['2030-02-30T00:00:00Z', '2030-13-01T00:00:00Z', '2030-01-01', '']) {
+  for (const text of ['2028-02-29T23:59:59.5-03:30', '0001-01-01T00:00:00.1239Z', '2030-12-31T24:00:00Z']) {
+    expect(time(text)).toBe(new Date(text).getTime());
+  }
+  for (const text of ['2030-02-30T00:00:00Z', '2030-01-01T25:00:00Z', '2030-13-01T00:00:00Z', '2030-01-01', '']) {
     expect(() => time(text)).toThrow(refusal('TOKEN_INVALID'));
   }
 });
