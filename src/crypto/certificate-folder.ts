@@ -1,6 +1,8 @@
 import type { X509Certificate } from 'node:crypto';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
+// On Node 20, toLegacyObject() leaves this module broken for the whole process unless it was loaded first.
+import 'node:tls';
 import { quote, WsTrustError } from '../errors.js';
 import { checkKeys, invalidSetting } from '../settings.js';
 import { distinct } from './certificate-order.js';

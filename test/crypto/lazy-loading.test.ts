@@ -1,5 +1,6 @@
+import { execFileSync } from 'node:child_process';
 import { createRequire } from 'node:module';
-import { expect, test } from 'vitest';
+import { expect, inject, test } from 'vitest';
 import '../../src/crypto/certificate-validation.js';
 import { loadForge } from '../../src/crypto/forge.js';
 import '../../src/store/file-store.js';
@@ -22,4 +23,16 @@ test('ioredis is loaded only on use', async () => {
   expect(isLoaded('ioredis')).toBe(false);
   await expect(store.get('replay', 'a')).rejects.toMatchObject({ code: 'CLOSED' });
   expect(isLoaded('ioredis')).toBe(true);
+});
+
+test('TLS still works in a process that first looked a certificate up by name', () => {
+  const script = `
+    const { ClientCredentials } = await import('wstrust');
+    try {
+      new ClientCredentials({ serviceCertificate: { folder: process.argv[1], subject: 'no such name' } });
+    } catch ({ code }) {
+      console.log(code, typeof (await import('node:tls')).createSecureContext);
+    }`;
+  const output = execFileSync(process.execPath, ['--input-type=module', '-e', script, inject('certs')]);
+  expect(String(output).trim()).toMatch(/^KEY_\w+ function$/);
 });
