@@ -1,6 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import { messageOf, quote } from './errors.js';
-import { invalidSetting } from './settings.js';
+import { invalidSetting, isRecord } from './settings.js';
 import { decodeText, readFile } from './text.js';
 
 export type ConfigData = Record<string, unknown>;
@@ -39,10 +39,6 @@ const LIKELY_CAUSES: readonly (readonly [RegExp, string])[] = [
   [/^\t+[\w-]/m, 'Indent YAML with spaces.'],
 ];
 const USUAL_HINT = 'Put a space after each colon, and text with special characters in quotes.';
-
-function isRecord(value: unknown): value is ConfigData {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 function fromEnvironment(name: string, path: string): string {
   const value = process.env[name];

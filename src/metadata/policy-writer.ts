@@ -1,4 +1,3 @@
-import { WsTrustError } from '../errors.js';
 import type {
   Binding,
   HeaderName,
@@ -7,17 +6,10 @@ import type {
   SupportingToken,
   TokenParameters,
 } from '../security/binding.js';
-import {
-  type Credential,
-  clientCertificateFor,
-  issuedTokenOf,
-  TEXT_PASSWORD,
-  takesAnyCredential,
-  withCredential,
-} from '../security/binding-credentials.js';
+import { completionsOf } from '../security/binding-credentials.js';
 import { addressingHeadersOf } from '../security/binding-options.js';
 import { ADDRESSING } from '../soap/versions.js';
-import { KEY_TYPES, tokenTypeUri } from '../tokens/names.js';
+import { tokenTypeUri } from '../tokens/names.js';
 import { writeClaims } from '../trust/request.js';
 import { TRUST, policy2004 as wsp } from '../trust/versions.js';
 import type { XmlContent, XmlElement } from '../xml/element.js';
@@ -221,21 +213,6 @@ export function endpointAssertions(binding: Binding): XmlContent {
     securityAssertions(binding),
     version !== 'none' && (version === '1.0' ? wsaw : wsap)('UsingAddressing'),
   ];
-}
-
-/** A closed binding alone; an open one completed with each credential that it can carry. */
-export function completionsOf(binding: Binding): Binding[] {
-  if (!takesAnyCredential(binding)) return [binding];
-  const credentials: Credential[] = [TEXT_PASSWORD, clientCertificateFor(binding), ...KEY_TYPES.map(issuedTokenOf)];
-  return credentials.flatMap((credential) => {
-    try {
-      return [withCredential(binding, credential)];
-    } catch (error) {
-      // Such as a key that would have to sign a Timestamp that this binding lacks.
-      if (error instanceof WsTrustError && error.code === 'CONFIG_INVALID') return [];
-      throw error;
-    }
-  });
 }
 
 /** A policy in normal form. */

@@ -1,6 +1,7 @@
 import type { X509Certificate } from 'node:crypto';
 import { ds } from '../crypto/algorithms.js';
 import type { Binding } from '../security/binding.js';
+import { completionsOf } from '../security/binding-credentials.js';
 import { endpointReference } from '../soap/addressing.js';
 import type { SoapVersion } from '../soap/versions.js';
 import { x509Data } from '../tokens/references.js';
@@ -8,7 +9,7 @@ import { requestAction, policy2004 as wsp } from '../trust/versions.js';
 import type { XmlContent, XmlElement } from '../xml/element.js';
 import { checkName, type QualifiedName } from '../xml/names.js';
 import { HTTP_TRANSPORT, WSDL_SOAP, wsam, wsaw, wsdl, wsid, xs } from './names.js';
-import { completionsOf, endpointAssertions, partAssertions, policyOf, writePolicy } from './policy-writer.js';
+import { endpointAssertions, partAssertions, policyOf, writePolicy } from './policy-writer.js';
 
 export interface OperationDescription {
   readonly name: string;

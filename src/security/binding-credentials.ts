@@ -1,5 +1,6 @@
+import { WsTrustError } from '../errors.js';
 import { checkChoice, invalidSetting } from '../settings.js';
-import type { KeyType } from '../tokens/names.js';
+import { KEY_TYPES, type KeyType } from '../tokens/names.js';
 import {
   type Binding,
   credentialBindingOf,
@@ -98,6 +99,21 @@ export function withCredential(binding: Binding, credential: Credential): Bindin
 
 export function takesAnyCredential(binding: Binding): boolean {
   return credentialBindingOf(binding).anyCredential;
+}
+
+/** A closed binding alone; an open one completed with each credential that it can carry. */
+export function completionsOf(binding: Binding): Binding[] {
+  if (!takesAnyCredential(binding)) return [binding];
+  const credentials: Credential[] = [TEXT_PASSWORD, clientCertificateFor(binding), ...KEY_TYPES.map(issuedTokenOf)];
+  return credentials.flatMap((credential) => {
+    try {
+      return [withCredential(binding, credential)];
+    } catch (error) {
+      // Such as a key that would have to sign a Timestamp that this binding lacks.
+      if (error instanceof WsTrustError && error.code === 'CONFIG_INVALID') return [];
+      throw error;
+    }
+  });
 }
 
 export function withProtectionOrder(binding: Binding, order: MessageProtectionOrder): Binding {

@@ -1,17 +1,9 @@
 import { createCertificateValidator } from '../crypto/certificate-validation.js';
 import { loadKeyPair } from '../crypto/keys.js';
 import { type Binding, clientTokensOf, credentialBindingOf } from '../security/binding.js';
-import {
-  type Credential,
-  clientCertificateFor,
-  issuedTokenOf,
-  TEXT_PASSWORD,
-  takesAnyCredential,
-  withCredential,
-} from '../security/binding-credentials.js';
+import { completionsOf, takesAnyCredential } from '../security/binding-credentials.js';
 import { checkKeys, invalidSetting, toArray } from '../settings.js';
 import { keySourceOf } from '../tokens/issuers.js';
-import { KEY_TYPES } from '../tokens/names.js';
 import { type Directory, sameSecret } from './authenticator.js';
 import { callHook } from './faults.js';
 import type { Identity, ServiceCredentials, ServiceEndpoint } from './types.js';
@@ -84,19 +76,14 @@ function missingFor(outer: Binding, directory: Directory): string | undefined {
 
 /** The closed bindings that an endpoint stands for, as its WSDL lists them. Fails if it could accept no one. */
 export function alternativesOf({ path, binding }: ServiceEndpoint, directory: Directory): Binding[] {
-  const credentials: Credential[] = [TEXT_PASSWORD, clientCertificateFor(binding), ...KEY_TYPES.map(issuedTokenOf)];
-  const open = takesAnyCredential(binding);
-  const keyless = (each: Credential): boolean =>
-    each.kind === 'userName' || (each.kind === 'issued' && each.keyType === 'bearer');
-  const usable = credentials.filter(
-    (each) => binding.includeTimestamp || binding.protection !== 'transport' || keyless(each),
-  );
-  const candidates = open ? usable.map((each) => withCredential(binding, each)) : [binding];
+  const candidates = completionsOf(binding);
   const alternatives = candidates.filter((each) => !missingFor(each, directory));
   if (alternatives.length > 0) return alternatives;
   const missing = [...new Set(candidates.map((each) => `credentials.${missingFor(each, directory)}`))];
   throw invalidSetting(
     `The endpoint ${path} needs ${missing.join(' or ')}.`,
-    open ? 'For anonymous callers, set clientCredentialType to "none" on its binding.' : undefined,
+    takesAnyCredential(binding)
+      ? 'For anonymous callers, set clientCredentialType to "none" on its binding.'
+      : undefined,
   );
 }

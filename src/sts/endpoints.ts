@@ -38,7 +38,7 @@ const ADFS: readonly (readonly [path: string, name: string, options: TransportBi
 
 const SHARED = { anyDialect: true, takesUseKey: true } as const;
 
-const BUILT_IN: readonly StsEndpoint[] = [
+export const BUILT_IN_ENDPOINTS: readonly StsEndpoint[] = [
   ...(['2005', '1.3'] as const).flatMap((trustVersion) =>
     ADFS.map(([path, name, options]) => ({
       ...SHARED,
@@ -51,15 +51,16 @@ const BUILT_IN: readonly StsEndpoint[] = [
   { ...SHARED, path: PATHS.sts, name: 'STS', binding: transportBinding(), trustVersion: undefined },
 ];
 
-export function builtInEndpoints(): readonly StsEndpoint[] {
-  return BUILT_IN;
-}
-
 export function configuredEndpoints({ endpoints = [] }: StsOptions): StsEndpoint[] {
   const taken = new Set(
-    [...BUILT_IN.map(({ path }) => path), ...Object.values(PATHS), `${PATHS.sts}/mex`, '/', '/healthz', '/metrics'].map(
-      (path) => path.toLowerCase(),
-    ),
+    [
+      ...BUILT_IN_ENDPOINTS.map(({ path }) => path),
+      ...Object.values(PATHS),
+      `${PATHS.sts}/mex`,
+      '/',
+      '/healthz',
+      '/metrics',
+    ].map((path) => path.toLowerCase()),
   );
   return endpoints.map(({ path, binding: given }, position) => {
     if (taken.has(path.toLowerCase()))

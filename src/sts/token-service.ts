@@ -20,7 +20,7 @@ import { Authority } from './authority.js';
 import { checkOptions } from './config-schema.js';
 import { withDevelopmentDefaults } from './development.js';
 import { type DevelopmentPki, ensurePki } from './development-pki.js';
-import { builtInEndpoints, configuredEndpoints, type StsEndpoint } from './endpoints.js';
+import { BUILT_IN_ENDPOINTS, configuredEndpoints, type StsEndpoint } from './endpoints.js';
 import { writeToken } from './mint.js';
 import { answerTrustRequest } from './operations.js';
 import type { StsServerOptions } from './options.js';
@@ -124,7 +124,7 @@ export class TokenService {
     const hosting = new Hosting({ ...options, limits: checkLimits({ maxBytes, maxDepth, maxAttributes }) });
     const authority = new Authority(options, this.pki, this.store, hosting.publicUrl);
     const own = configuredEndpoints(options);
-    const endpoints = [...builtInEndpoints(), ...own].map((endpoint): [string, HostedEndpoint] => {
+    const endpoints = [...BUILT_IN_ENDPOINTS, ...own].map((endpoint): [string, HostedEndpoint] => {
       const { path, binding, name, trustVersion } = endpoint;
       const runtime = applyBehaviors({ path, binding, name }, options.behaviors ?? []);
       if (runtime.errorHandlers.length > 0)

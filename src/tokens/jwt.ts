@@ -2,7 +2,7 @@ import type { X509Certificate } from 'node:crypto';
 import { publicKeyOf, thumbprintOf } from '../crypto/certificates.js';
 import type { KeyPair } from '../crypto/keys.js';
 import { quote, WsTrustError } from '../errors.js';
-import { toArray } from '../settings.js';
+import { isRecord, toArray } from '../settings.js';
 import { decodeBase64 } from '../text.js';
 import type { XmlElement } from '../xml/element.js';
 import { wsu } from '../xml/ids.js';
@@ -77,15 +77,11 @@ export async function writeJwt(token: TokenContents, signer: KeyPair): Promise<s
     .sign(signer.privateKey);
 }
 
-function isObject(value: unknown): value is Json {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
 export function jwtPart(compact: string, part: 'header' | 'payload'): Json {
   try {
     const text = Buffer.from(compact.split('.')[part === 'header' ? 0 : 1] ?? '', 'base64url').toString();
     const value: unknown = JSON.parse(text);
-    if (isObject(value)) return value;
+    if (isRecord(value)) return value;
   } catch {
     // Reported below, without JSON's own message, which quotes the token.
   }
@@ -111,7 +107,7 @@ export function readJwt(compact: string): ReadToken {
       );
   }
   const actors: string[] = [];
-  for (let act = payload.act; isObject(act); act = act.act) {
+  for (let act = payload.act; isRecord(act); act = act.act) {
     if (actors.push(text(act.sub) ?? '') > MAX_ACTORS) {
       throw new WsTrustError('TOKEN_INVALID', `The token has more than ${MAX_ACTORS} actors.`);
     }
